@@ -1,4 +1,5 @@
-"""What every other package shares: geometry, records, parameters and errors.
+"""What every other package shares: geometry, records, parameters and errors."""
 
-Internal: docs/architecture.md says what is public.
-"""
+from auv_slam_common.compatibility import importer
+
+importer.install()

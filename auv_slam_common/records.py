@@ -6,7 +6,7 @@ Records are never changed once made. They are not frozen only because that tripl
 from dataclasses import dataclass
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.so3 import Quaternion, Vector
+from auv_slam_common.geometry.so3 import Quaternion, Vector
 
 
 @dataclass(slots=True, eq=False)

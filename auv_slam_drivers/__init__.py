@@ -1,4 +1,5 @@
-"""Serial drivers and their emulators.
+"""Device drivers and their emulators."""
 
-Internal: docs/architecture.md says what is public.
-"""
+from auv_slam_common.compatibility import importer
+
+importer.install()

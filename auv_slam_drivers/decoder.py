@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
-from auv_slam_common.groups.devices import Device
+from auv_slam_common.config.devices import Device
 from auv_slam_common.records import Beam, DvlReport, ImuSample
 from auv_slam_drivers.framing import Frame, Framer, byte_time
 

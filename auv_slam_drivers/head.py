@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.groups.devices import Scanner
+from auv_slam_common.config.devices import Scanner
+from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.records import Beam
-from auv_slam_common.se2 import wrap
 
 
 @dataclass(frozen=True)

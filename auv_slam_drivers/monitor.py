@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from auv_slam_common.health import WARNING_LIFE, Health, Stream
+from auv_slam_common.diagnostics.health import WARNING_LIFE, Health, Stream
 from auv_slam_common.records import DvlReport
 from auv_slam_drivers.decoder import Reading
 from auv_slam_drivers.session import Session

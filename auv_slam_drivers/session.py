@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import ClassVar, Generic, TypeVar
 
-from auv_slam_common.groups.devices import Device
+from auv_slam_common.config.devices import Device
 from auv_slam_drivers.capture import Recorder
 from auv_slam_drivers.decoder import Decoder, Message, Reading
 from auv_slam_drivers.port import DeviceFault, Port, check_address

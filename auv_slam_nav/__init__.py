@@ -1,4 +1,5 @@
-"""Dead reckoning, SLAM estimators and maps.
+"""Dead reckoning, SLAM estimators and maps."""
 
-Internal: docs/architecture.md says what is public.
-"""
+from auv_slam_common.compatibility import importer
+
+importer.install()

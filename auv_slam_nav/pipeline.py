@@ -8,17 +8,17 @@ from itertools import compress
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
+from auv_slam_common.geometry import se2
 from auv_slam_common.records import Beam, GpsFix, Measurement, Odometry, Scan
-from auv_slam_nav.correction import Correction
-from auv_slam_nav.estimators.base import Estimate, Status, Step
+from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_nav.maps.map_file import SavedMap
-from auv_slam_nav.navigator import Navigator
-from auv_slam_nav.slam import Slam
-from auv_slam_nav.trajectory import Trajectory
+from auv_slam_nav.slam.correction import Correction
+from auv_slam_nav.slam.estimator import Estimate, Status, Step
+from auv_slam_nav.slam.system import Slam
+from auv_slam_nav.slam.trajectory import Trajectory
 from auv_slam_sonar.scan_builder import ScanBuilder
 
 POSE_SPACING = 0.9  # s

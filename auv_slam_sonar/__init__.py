@@ -1,4 +1,5 @@
-"""From sonar beams to scans, features and matches.
+"""From sonar beams to scans, features and matches."""
 
-Internal: docs/architecture.md says what is public.
-"""
+from auv_slam_common.compatibility import importer
+
+importer.install()

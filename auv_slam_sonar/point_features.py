@@ -8,9 +8,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array, inverse_2x2, propagate
 from auv_slam_common.config import Config
+from auv_slam_common.geometry import se2
 from auv_slam_common.records import Scan
 
 _CLEARANCE = 2.0  # feature sizes of empty water round a feature

@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 
 from auv_slam_common.config import Config
-from auv_slam_common.history import OdometryHistory
-from auv_slam_common.intake import JUMP, Intake
+from auv_slam_common.odometry.history import OdometryHistory
 from auv_slam_common.records import Beam, Odometry, Scan
+from auv_slam_common.validation.intake import JUMP, Intake
 from auv_slam_sonar.segmentation import Segmenter
 from auv_slam_sonar.sweeps import SweepCutter
 from auv_slam_sonar.undistortion import beam_rays, is_level, place_echoes

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from math import pi, radians
 from operator import attrgetter
 
+from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.records import Beam
-from auv_slam_common.se2 import wrap
 
 MIN_DURATION = 3.0  # s; quicker passes are joined
 MAX_DURATION = 60.0  # s

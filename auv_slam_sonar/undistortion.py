@@ -4,10 +4,10 @@ from math import radians, sin
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array, outer, propagate
-from auv_slam_common.groups.vehicle import Sonar
-from auv_slam_common.track import Track
+from auv_slam_common.config.sensors import Sonar
+from auv_slam_common.geometry import se2
+from auv_slam_common.odometry.track import Track
 
 # A beam further from the horizontal sees the bottom or the surface, not a wall.
 MAX_ELEVATION = radians(35.0)

@@ -1,4 +1,5 @@
-"""The auv-slam command: recordings, simulation, scoring and reports.
+"""The auv-slam command: recordings, simulation, scoring and reports."""
 
-Internal: docs/architecture.md says what is public.
-"""
+from auv_slam_common.compatibility import importer
+
+importer.install()

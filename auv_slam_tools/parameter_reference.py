@@ -4,8 +4,8 @@ import sys
 from itertools import groupby
 
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import Spec, describe
-from auv_slam_common.vehicle_file import spell
+from auv_slam_common.config.parameters import Spec, describe
+from auv_slam_common.config.vehicle_file import spell
 
 _INTRODUCTION = """\
 # Parameters

@@ -15,9 +15,9 @@ from compare_plots import draw_errors, draw_tracks
 from harness import Run
 from tqdm import tqdm
 
-from auv_slam_common.groups.navigation import ESTIMATORS
+from auv_slam_common.config.navigation import ESTIMATORS
+from auv_slam_tools.output.staging import check_writable, staged
 from auv_slam_tools.simulation import Scenario
-from auv_slam_tools.staging import check_writable, staged
 
 LEAST_TIMES_REAL_TIME = 30.0
 LEAST_CAVE_GAIN = {"asekf": 3.0}  # dead reckoning's anchored mean over the estimator's, across the seeds

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import AuvSlamError
-from auv_slam_common.parameters import override
 from auv_slam_common.records import Measurement
 from auv_slam_nav.pipeline import Result, run_pipeline
-from auv_slam_nav.trajectory import Trajectory
+from auv_slam_nav.slam.trajectory import Trajectory
+from auv_slam_tools.output.scoring import Score, score
 from auv_slam_tools.recordings import Recording, Reference, open_recording
-from auv_slam_tools.scoring import Score, score
 from auv_slam_tools.simulation import Scenario, simulate
 
 ROOT = Path(__file__).resolve().parents[1]

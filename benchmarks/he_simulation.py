@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_nav.estimators.fastslam.ekf import PointEkf
-from auv_slam_nav.estimators.fastslam.inertial import Leg, MotionNoise, integrate
-from auv_slam_nav.estimators.fastslam.particles import ParticleFilter
-from auv_slam_nav.estimators.fastslam.point_filter import PointFilter
-from auv_slam_nav.estimators.fastslam.sightings import Sightings, expect, squared_distance
+from auv_slam_nav.baselines.fastslam.ekf import PointEkf
+from auv_slam_nav.baselines.fastslam.inertial import Leg, MotionNoise, integrate
+from auv_slam_nav.baselines.fastslam.particles import ParticleFilter
+from auv_slam_nav.baselines.fastslam.point_filter import PointFilter
+from auv_slam_nav.baselines.fastslam.sightings import Sightings, expect, squared_distance
 
 DURATION = 900.0
 LANDMARKS = 80

@@ -15,10 +15,10 @@ from pathlib import Path
 import harness
 import numpy as np
 
-from auv_slam_common import decoding, topics
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
-from auv_slam_common.vehicle_file import load_vehicle
+from auv_slam_common.config.vehicle_file import load_vehicle
+from auv_slam_common.messages import decoding, topics
 from auv_slam_drivers.devices import READINGS
 from auv_slam_tools.live.emulated import EmulatedDive
 from auv_slam_tools.live.session import Session, open_session

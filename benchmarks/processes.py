@@ -14,8 +14,8 @@ import harness
 import numpy as np
 
 from auv_slam_common.records import Measurement
+from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import Reference, write_logs
-from auv_slam_tools.scoring import score
 
 PEER = harness.DATA.parent / "tools" / "kiss_baseline.py"
 

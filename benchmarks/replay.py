@@ -10,7 +10,7 @@ from pathlib import Path
 import harness
 import numpy as np
 
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
 from auv_slam_common.records import Beam
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_tools.live.replay import replay

@@ -10,10 +10,10 @@ import harness
 import numpy as np
 from targets import Row, in_parallel, report
 
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
 from auv_slam_common.records import GpsFix
 from auv_slam_nav.maps.map_file import save_map
-from auv_slam_nav.trajectory import Trajectory
+from auv_slam_nav.slam.trajectory import Trajectory
 from auv_slam_tools.simulation import Scenario, faults
 
 SPLIT = 25 * 60.0  # s

@@ -13,9 +13,9 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
+from auv_slam_common.config.launching import is_set
+from auv_slam_common.diagnostics.health import SILENCE
 from auv_slam_common.errors import InputError
-from auv_slam_common.health import SILENCE
-from auv_slam_common.launching import is_set
 
 HERE = Path(__file__).parent
 BAD_INPUT = 2

@@ -6,7 +6,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from auv_slam_common.launching import is_set, node_parameters, vehicle_config
+from auv_slam_common.config.launching import is_set, node_parameters, vehicle_config
 
 # An empty value leaves the vehicle file's entry as it is.
 ARGUMENTS = {

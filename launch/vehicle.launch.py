@@ -16,8 +16,8 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
-from auv_slam_common import topics
-from auv_slam_common.launching import is_set, vehicle_config
+from auv_slam_common.config.launching import is_set, vehicle_config
+from auv_slam_common.messages import topics
 
 
 def generate_launch_description():

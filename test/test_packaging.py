@@ -22,7 +22,9 @@ def test_the_distribution_works_outside_the_checkout(tmp_path):
         return {path.relative_to(folder) for path in folder.glob("auv_slam_*/**/*") if path.is_file()}
 
     assert files(source) <= files(installed)
-    script = "from auv_slam_common import topics; print(topics.__file__, *topics.message_definitions())"
+    script = (
+        "from auv_slam_common.messages import topics; print(topics.__file__, *topics.message_definitions())"
+    )
     found = subprocess.check_output([sys.executable, "-c", script], cwd=installed, text=True).split()
     assert Path(found[0]).is_relative_to(installed)
     assert found[1:] == ["auv_slam/msg/DvlReport", "auv_slam/msg/Scan", "auv_slam/msg/SonarBeam"]

@@ -4,9 +4,9 @@ import numpy as np
 from sensor_msgs.msg import PointField
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.messages import Message
+from auv_slam_common.messages.encoding import Message
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.ros import wire
-from auv_slam_common.topics import Topic
 
 _FIELDS = [
     PointField(name=name, offset=4 * column, datatype=PointField.FLOAT32, count=1)

@@ -3,20 +3,20 @@
 import time
 from typing import ClassVar
 
-from auv_slam_common import decoding, topics
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
+from auv_slam_common.diagnostics.health import SILENCE, Health, Stream, TallyWatch
+from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import AuvSlamError
-from auv_slam_common.health import SILENCE, Health, Stream, TallyWatch
-from auv_slam_common.messages import Encoder, Message
-from auv_slam_common.mounts import StaticFrames
-from auv_slam_common.parameters import override
+from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages.encoding import Encoder, Message
+from auv_slam_common.messages.mounts import StaticFrames
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Measurement, Scan
 from auv_slam_common.ros import wire
 from auv_slam_common.ros.inbox import Inbox
 from auv_slam_common.ros.node import BaseNode
 from auv_slam_common.ros.tf import static_sender
-from auv_slam_common.tally import Tally
-from auv_slam_common.topics import Topic
 
 PERIOD = 0.05  # s between looks at the inbox, and between transforms
 

@@ -12,9 +12,9 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from auv_slam_common.messages import Message
+from auv_slam_common.messages.encoding import Message
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.ros import wire
-from auv_slam_common.topics import Topic
 
 _MAX_PASSES = 4  # A flood must not keep the node from its other work.
 

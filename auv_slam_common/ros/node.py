@@ -11,15 +11,16 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 
-from auv_slam_common import tally, topics
 from auv_slam_common.config import Config
-from auv_slam_common.health import Health
-from auv_slam_common.messages import Encoder
+from auv_slam_common.config.vehicle_file import dump_vehicle
+from auv_slam_common.diagnostics import tally
+from auv_slam_common.diagnostics.health import Health
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import Encoder
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Measurement, Scan
 from auv_slam_common.ros import wire
 from auv_slam_common.ros.settings import Settings
-from auv_slam_common.topics import Topic
-from auv_slam_common.vehicle_file import dump_vehicle
 
 _DIAGNOSTICS_PERIOD = 1.0  # s
 _REMEMBERED_WARNINGS = 100

@@ -7,9 +7,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import Spec, Value, describe, override
+from auv_slam_common.config.parameters import Spec, Value, describe, override
+from auv_slam_common.config.vehicle_file import MAX_BYTES, parse_vehicle
 from auv_slam_common.text import read_text
-from auv_slam_common.vehicle_file import MAX_BYTES, parse_vehicle
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 

@@ -9,7 +9,7 @@ import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from auv_slam_common.errors import ConfigError
-from auv_slam_common.messages import Message
+from auv_slam_common.messages.encoding import Message
 
 # Enough for ten seconds of the fastest sensor while its reader is held up.
 BACKLOG = 4000

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from typing import ClassVar, Generic, TypeVar
 
-from auv_slam_common.groups.devices import Device
+from auv_slam_common.config.devices import Device
 from auv_slam_drivers.decoder import Decoder, Reading
 from auv_slam_drivers.framing import Framer, byte_time
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from auv_slam_common import se2
-from auv_slam_common.conditioning import SENSOR_NAMES
 from auv_slam_common.config import Config
+from auv_slam_common.config.devices import Scanner
+from auv_slam_common.config.parameters import describe, override
 from auv_slam_common.errors import InputError
-from auv_slam_common.groups.devices import Scanner
-from auv_slam_common.intake import Intake
-from auv_slam_common.parameters import describe, override
+from auv_slam_common.geometry import se2
 from auv_slam_common.records import Beam, DvlReport, ImuSample, Measurement
+from auv_slam_common.validation.conditioning import SENSOR_NAMES
+from auv_slam_common.validation.intake import Intake
 from auv_slam_drivers.decoder import Reading
 from auv_slam_drivers.framing import byte_time
 from auv_slam_drivers.head import Head

@@ -2,9 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from auv_slam_common import topics
+from auv_slam_common.diagnostics.health import Health
 from auv_slam_common.errors import ConfigError
-from auv_slam_common.health import Health
+from auv_slam_common.messages import topics
 from auv_slam_common.ros.node import BaseNode
 from auv_slam_drivers.decoder import Reading
 from auv_slam_drivers.devices import READINGS, drivers_for, new_session

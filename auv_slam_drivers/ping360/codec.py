@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auv_slam_common.groups.devices import Ping360, Scanner
+from auv_slam_common.config.devices import Ping360, Scanner
 from auv_slam_drivers.decoder import Decoder, Malformed, Message
 from auv_slam_drivers.framing import Frame, SyncFramer
 from auv_slam_drivers.head import Head

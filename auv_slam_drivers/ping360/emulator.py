@@ -2,7 +2,7 @@
 
 import struct
 
-from auv_slam_common.groups.devices import Ping360
+from auv_slam_common.config.devices import Ping360
 from auv_slam_common.records import Beam
 from auv_slam_drivers.emulation.device import EmulatedDevice
 from auv_slam_drivers.ping360 import codec

@@ -4,7 +4,7 @@ import itertools
 import struct
 from collections.abc import Iterator
 
-from auv_slam_common.groups.devices import Ping360
+from auv_slam_common.config.devices import Ping360
 from auv_slam_drivers.decoder import Message
 from auv_slam_drivers.framing import byte_time
 from auv_slam_drivers.head import Head

@@ -5,9 +5,9 @@ import re
 import time
 from collections.abc import Sequence
 
-from auv_slam_common.groups.devices import Sontek
+from auv_slam_common.config.devices import Sontek
+from auv_slam_common.geometry.so3 import Vector
 from auv_slam_common.records import DvlReport
-from auv_slam_common.so3 import Vector
 from auv_slam_drivers.decoder import Decoder, Malformed, Message
 from auv_slam_drivers.framing import Frame, LineFramer
 

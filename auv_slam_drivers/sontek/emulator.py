@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from auv_slam_common.groups.devices import Sontek
+from auv_slam_common.config.devices import Sontek
 from auv_slam_common.records import DvlReport
 from auv_slam_drivers.emulation.device import LINE_FAULTS, EmulatedDevice
 from auv_slam_drivers.sontek import codec

@@ -1,6 +1,6 @@
 """Waking the Argonaut, setting it up, and listening."""
 
-from auv_slam_common.groups.devices import Sontek
+from auv_slam_common.config.devices import Sontek
 from auv_slam_drivers.port import DeviceFault
 from auv_slam_drivers.session import Session
 from auv_slam_drivers.sontek import codec

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from auv_slam_common.groups.devices import Tritech
+from auv_slam_common.config.devices import Tritech
 from auv_slam_common.records import Beam
 from auv_slam_drivers.emulation.device import LINE_FAULTS, STALE, EmulatedDevice
 from auv_slam_drivers.tritech import codec

@@ -2,7 +2,7 @@
 
 import struct
 
-from auv_slam_common.groups.devices import Tritech
+from auv_slam_common.config.devices import Tritech
 from auv_slam_drivers.decoder import Message
 from auv_slam_drivers.framing import byte_time
 from auv_slam_drivers.port import DeviceFault

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from auv_slam_common.groups.devices import Waterlinked
+from auv_slam_common.config.devices import Waterlinked
 from auv_slam_common.records import DvlReport
 from auv_slam_drivers.clock import DeviceClock
 from auv_slam_drivers.decoder import Decoder, Malformed, Message

@@ -1,6 +1,6 @@
 """An A50. It reports each ping as `wrz` and `wrx`; the older one knows only `wrx`, and has no settings."""
 
-from auv_slam_common.groups.devices import Waterlinked
+from auv_slam_common.config.devices import Waterlinked
 from auv_slam_common.records import DvlReport
 from auv_slam_drivers.emulation.device import LINE_FAULTS, EmulatedDevice
 from auv_slam_drivers.framing import Framer, LineFramer

@@ -1,6 +1,6 @@
 """Switching the A50's acoustics on and off, and listening in between."""
 
-from auv_slam_common.groups.devices import Waterlinked
+from auv_slam_common.config.devices import Waterlinked
 from auv_slam_drivers.decoder import Message
 from auv_slam_drivers.port import DeviceFault
 from auv_slam_drivers.session import Session

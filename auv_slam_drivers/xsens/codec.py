@@ -4,7 +4,7 @@ import re
 import struct
 from enum import IntEnum
 
-from auv_slam_common.groups.devices import Xsens
+from auv_slam_common.config.devices import Xsens
 from auv_slam_drivers.clock import DeviceClock
 from auv_slam_drivers.decoder import Decoder, Malformed, Message
 from auv_slam_drivers.framing import Frame, SyncFramer

@@ -3,7 +3,7 @@
 import math
 import struct
 
-from auv_slam_common.groups.devices import Xsens
+from auv_slam_common.config.devices import Xsens
 from auv_slam_common.records import ImuSample
 from auv_slam_drivers.emulation.device import EmulatedDevice
 from auv_slam_drivers.xsens import codec, items, legacy

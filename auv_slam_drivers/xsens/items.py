@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from auv_slam_common import so3
+from auv_slam_common.geometry import so3
 from auv_slam_common.records import ImuSample
 from auv_slam_drivers.decoder import Malformed
 

@@ -5,7 +5,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from auv_slam_common import so3
+from auv_slam_common.geometry import so3
 from auv_slam_drivers.xsens import items
 from auv_slam_drivers.xsens.items import Item
 

@@ -2,7 +2,7 @@
 
 import struct
 
-from auv_slam_common.groups.devices import Xsens
+from auv_slam_common.config.devices import Xsens
 from auv_slam_common.records import ImuSample
 from auv_slam_drivers.decoder import Message
 from auv_slam_drivers.port import DeviceFault

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
-from auv_slam_common.geodesy import Origin, to_geodetic
-from auv_slam_nav.estimators.base import View
+from auv_slam_common.geometry import se2
+from auv_slam_common.geometry.geodesy import Origin, to_geodetic
 from auv_slam_nav.maps.grid import FREE, OCCUPIED, OccupancyGrid
+from auv_slam_nav.maps.view import View
 
 
 def map_points(views: Sequence[View]) -> Array:

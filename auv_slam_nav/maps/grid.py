@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
-from auv_slam_common.groups.maps import Grid
-from auv_slam_nav.estimators.base import View
+from auv_slam_common.config.maps import Grid
+from auv_slam_common.geometry import se2
 from auv_slam_nav.maps.raster import Raster, fit_raster
+from auv_slam_nav.maps.view import View
 
 MAX_CELLS = 10_000_000
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100  # as in nav_msgs/OccupancyGrid

@@ -12,9 +12,9 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.errors import InputError, OutputError
 from auv_slam_common.files import write_atomically
-from auv_slam_common.geodesy import Origin
-from auv_slam_nav.estimators.base import View
+from auv_slam_common.geometry.geodesy import Origin
 from auv_slam_nav.maps.container import FormatError, pack, unpack
+from auv_slam_nav.maps.view import View
 
 MAX_VIEWS = 200_000
 

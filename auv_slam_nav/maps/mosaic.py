@@ -7,11 +7,11 @@ from itertools import chain, groupby, islice
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
-from auv_slam_common.groups.vehicle import Sonar
+from auv_slam_common.config.sensors import Sonar
+from auv_slam_common.geometry import se2
+from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Beam
-from auv_slam_common.track import Track
 from auv_slam_nav.maps.raster import Raster, fit_raster
 from auv_slam_sonar.undistortion import beam_rays, is_level
 

@@ -6,12 +6,12 @@ import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.messages import Encoder, Message
+from auv_slam_common.messages.encoding import Encoder, Message
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.ros.clouds import cloud, cloud_topic
-from auv_slam_common.topics import Topic
-from auv_slam_nav.estimators.base import Estimate
 from auv_slam_nav.maps.exports import map_points
 from auv_slam_nav.maps.grid import OccupancyGrid
+from auv_slam_nav.slam.estimator import Estimate
 
 GRID = Topic("map", "nav_msgs/msg/OccupancyGrid")
 PATH = Topic("slam/path", "nav_msgs/msg/Path")

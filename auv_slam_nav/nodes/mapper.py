@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
 from auv_slam_common.errors import OutputError
-from auv_slam_common.messages import Message
+from auv_slam_common.geometry import se2
+from auv_slam_common.messages.encoding import Message
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.ros.node import BaseNode
-from auv_slam_common.topics import Topic
-from auv_slam_nav.estimators.base import Estimate, Status, Step
-from auv_slam_nav.map_folder import MapFolder
 from auv_slam_nav.maps.grid import draw_grid
 from auv_slam_nav.nodes.displays import DEAD_RECKONING, GRID, MARKERS, PATH, POINTS, Displays
-from auv_slam_nav.slam import Slam
+from auv_slam_nav.slam.estimator import Estimate, Status, Step
+from auv_slam_nav.slam.map_folder import MapFolder
+from auv_slam_nav.slam.system import Slam
 
 DISPLAY_TOPICS = (GRID, PATH, DEAD_RECKONING, POINTS, MARKERS)
 MAX_SAVE_INTERVAL = 20.0  # s; with a sweep on top, a power cut loses under a minute

@@ -4,14 +4,14 @@ import sys
 import time
 from collections.abc import Iterable
 
-from auv_slam_common import topics
-from auv_slam_common.health import SILENCE, Health
+from auv_slam_common.diagnostics.health import SILENCE, Health
+from auv_slam_common.messages import topics
 from auv_slam_common.records import DepthSample, DvlReport, ImuSample, Measurement, Odometry, Scan
 from auv_slam_common.ros.core_node import CoreNode
 from auv_slam_common.ros.process import run_node
 from auv_slam_common.ros.tf import MovingFrame
-from auv_slam_nav.extrapolation import pose_at
-from auv_slam_nav.navigator import IMU_SILENCE, Navigator
+from auv_slam_nav.dead_reckoning.extrapolation import pose_at
+from auv_slam_nav.dead_reckoning.navigator import IMU_SILENCE, Navigator
 
 
 class NavEkf(CoreNode):

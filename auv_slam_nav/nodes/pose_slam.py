@@ -9,21 +9,21 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from auv_slam_common import decoding, topics
+from auv_slam_common.diagnostics.health import Health
 from auv_slam_common.errors import OutputError
-from auv_slam_common.geodesy import to_geodetic
-from auv_slam_common.health import Health
-from auv_slam_common.intake import JUMP
-from auv_slam_common.messages import Message
+from auv_slam_common.geometry.geodesy import to_geodetic
+from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages.encoding import Message
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import DvlReport, Measurement, Odometry, Scan
 from auv_slam_common.ros import wire
 from auv_slam_common.ros.core_node import CoreNode
 from auv_slam_common.ros.process import run_node
 from auv_slam_common.ros.tf import MovingFrame
 from auv_slam_common.text import excerpt
-from auv_slam_common.topics import Topic
-from auv_slam_nav.estimators.base import Status
+from auv_slam_common.validation.intake import JUMP
 from auv_slam_nav.nodes.mapper import DISPLAY_TOPICS, Mapper
+from auv_slam_nav.slam.estimator import Status
 from auv_slam_sonar.sweeps import MAX_DURATION
 
 FIX = Topic("slam/fix", topics.GPS.type)

@@ -5,9 +5,9 @@ from math import pi, radians
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
+from auv_slam_common.geometry import se2
 from auv_slam_sonar.lines.imprint import Line, fit_line, from_imprint
 from auv_slam_sonar.lines.voters import Voters
 from auv_slam_sonar.sweeps import MAX_BEAMS, MAX_SILENCE

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
 from auv_slam_sonar.lines.voters import Voters, unit
 
 _GRID = np.linspace(-1, 1, 25)

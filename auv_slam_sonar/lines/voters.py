@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
 
 
 class Voters(NamedTuple):

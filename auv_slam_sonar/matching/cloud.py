@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array, outer
+from auv_slam_common.geometry import se2
+from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Scan
-from auv_slam_common.track import Track
 
 MAX_POINTS = 400  # a denser scan is thinned, which bounds the cost of a match
 MIN_POINTS = 15  # fewer are not matched

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
 
 # Of a displacement's effect on the points, the share that is across the walls, where it can be seen.
 _BLIND_SHARE = 0.03

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array, outer, propagate
+from auv_slam_common.geometry import se2
 from auv_slam_sonar.matching.association import Association, Partners
 from auv_slam_sonar.matching.cloud import MIN_POINTS, Cloud
 from auv_slam_sonar.matching.covariance import blind_covariance, distortion_covariance, sensitivities

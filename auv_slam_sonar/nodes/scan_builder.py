@@ -7,9 +7,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from auv_slam_common import se2, topics
-from auv_slam_common.health import SILENCE, Health
-from auv_slam_common.messages import MAX_STAMP
+from auv_slam_common.diagnostics.health import SILENCE, Health
+from auv_slam_common.geometry import se2
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import MAX_STAMP
 from auv_slam_common.records import Beam, Measurement, Odometry, Scan
 from auv_slam_common.ros.clouds import cloud, cloud_topic
 from auv_slam_common.ros.core_node import CoreNode

@@ -4,20 +4,20 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_sonar.segmentation.continuity import continuity
-from auv_slam_sonar.segmentation.humps import LEAST_SIGNIFICANCE, Humps, find_humps
 from auv_slam_sonar.segmentation.outline import tail_shifts, trace_outlines
+from auv_slam_sonar.segmentation.peaks import LEAST_SIGNIFICANCE, Peaks, detect_peaks
 from auv_slam_sonar.segmentation.pyramid import SATURATED, Pyramid
 from auv_slam_sonar.segmentation.spans import Spans, first_of_each
 
 _LEAST_EVIDENCE = 8.0  # as −log of the chance that clutter would look the same
-_SPIKE_LENGTH = 1.6  # bins; however bright, so short a hump may be interference
+_SPIKE_LENGTH = 1.6  # bins; however bright, so short a peak may be interference
 # A piling may show in one beam only, as a fish does. It needs either of these:
 _BRIGHT = 0.75  # of the sweep's brightest bin
 _UNMISTAKABLE = 12.0  # evidence
-_BROAD = 0.2  # of its range: so long a hump may be the bottom or the surface ...
+_BROAD = 0.2  # of its range: so long a peak may be the bottom or the surface ...
 _ABOVE_REVERBERATION = 2.5  # ... unless it is this much brighter than they are
 _FAINT = 0.3  # of the strongest echo at its range or beyond
-_STRONG = 0.5  # of the best hump in its beam
+_STRONG = 0.5  # of the best peak in its beam
 _AS_BRIGHT = 0.9
 _WALL_CONTINUITY = 12.0  # what a wall has at least, and a fish has not
 _LONE_MERIT = 0.4
@@ -28,55 +28,55 @@ _SPECKLE_SIGMA = 0.6  # likewise, over its significance
 def find_adaptive(intensities: Array, first_bin: float, blind_bins: int) -> Spans:
     """`first_bin` is the range of bin 0, in bins. Nothing before bin `blind_bins` is an echo."""
     pyramid = Pyramid(intensities, blind_bins)
-    humps = find_humps(pyramid, first_bin)
-    outlines = trace_outlines(pyramid, humps)
+    peaks = detect_peaks(pyramid, first_bin)
+    outlines = trace_outlines(pyramid, peaks)
     near, far = outlines.edges(0.5)
     centres, lengths, tops = (near + far) / 2, far - near, outlines.intensities
 
-    support = continuity(humps.beams, humps.centres, humps.contrasts, intensities.shape)
-    own_evidence = (humps.significances - LEAST_SIGNIFICANCE) * (lengths > _SPIKE_LENGTH)
+    support = continuity(peaks.beams, peaks.centres, peaks.contrasts, intensities.shape)
+    own_evidence = (peaks.significances - LEAST_SIGNIFICANCE) * (lengths > _SPIKE_LENGTH)
     credible = (centres >= blind_bins) & (support + own_evidence >= _LEAST_EVIDENCE)
     credible &= (support > 0) | (tops >= _BRIGHT * pyramid.brightest) | (own_evidence >= _UNMISTAKABLE)
-    credible &= (tops >= SATURATED) | ~_is_reverberation(pyramid, humps, lengths, first_bin)
-    credible &= ~_is_faint(humps, credible)
-    merits = humps.heights * credible * np.interp(support, (0, _WALL_CONTINUITY), (_LONE_MERIT, 1))
-    chosen = _first_strong(humps.beams, merits, len(intensities))
-    chosen = chosen[~_is_repeat(pyramid, humps.take(chosen), tops[chosen], first_bin)]
+    credible &= (tops >= SATURATED) | ~_is_reverberation(pyramid, peaks, lengths, first_bin)
+    credible &= ~_is_faint(peaks, credible)
+    merits = peaks.heights * credible * np.interp(support, (0, _WALL_CONTINUITY), (_LONE_MERIT, 1))
+    chosen = _first_strong(peaks.beams, merits, len(intensities))
+    chosen = chosen[~_is_repeat(pyramid, peaks.take(chosen), tops[chosen], first_bin)]
 
     lengths = lengths[chosen]
     centres = centres[chosen] - tail_shifts(outlines.take(chosen), lengths)
-    sigmas = lengths * (_SHAPE_SIGMA + _SPECKLE_SIGMA / humps.significances[chosen])
-    return Spans(humps.beams[chosen], centres, lengths, sigmas, tops[chosen])
+    sigmas = lengths * (_SHAPE_SIGMA + _SPECKLE_SIGMA / peaks.significances[chosen])
+    return Spans(peaks.beams[chosen], centres, lengths, sigmas, tops[chosen])
 
 
-def _is_reverberation(pyramid: Pyramid, humps: Humps, lengths: Array, first_bin: float) -> Array:
+def _is_reverberation(pyramid: Pyramid, peaks: Peaks, lengths: Array, first_bin: float) -> Array:
     """Tilt and slope move the bottom's return from beam to beam, so the background does not cancel it."""
-    ranges, levels = first_bin + humps.centres, humps.levels[:, None]
+    ranges, levels = first_bin + peaks.centres, peaks.levels[:, None]
     around = pyramid.background[pyramid.rows(levels, ranges[:, None] * (1.0, 1.15, 1.3, 1.5) - first_bin)]
     floor = np.sort(pyramid.background[: pyramid.counts[0]])[pyramid.counts[0] // 5]
-    dim = humps.heights + around[:, 0] - floor < _ABOVE_REVERBERATION * (around.max(axis=1) - floor)
+    dim = peaks.heights + around[:, 0] - floor < _ABOVE_REVERBERATION * (around.max(axis=1) - floor)
     return np.asarray(dim & (lengths > _BROAD * ranges))
 
 
-def _is_faint(humps: Humps, credible: Array) -> Array:
+def _is_faint(peaks: Peaks, credible: Array) -> Array:
     """Echoes weaken with range, so what is far weaker than the walls beyond it is no wall."""
-    inwards = np.argsort(-humps.centres)
-    contrasts = (humps.contrasts * credible)[inwards]
+    inwards = np.argsort(-peaks.centres)
+    contrasts = (peaks.contrasts * credible)[inwards]
     faint = np.empty(len(inwards), dtype=bool)
     faint[inwards] = contrasts < _FAINT * np.maximum.accumulate(contrasts)
     return faint
 
 
 def _first_strong(beams: Array, merits: Array, beam_count: int) -> Array:
-    """Weaker humps before it are fish and bubbles; whatever follows it has bounced twice."""
+    """Weaker peaks before it are fish and bubbles; whatever follows it has bounced twice."""
     best = np.zeros(beam_count)
     np.maximum.at(best, beams, merits)
     strong = np.flatnonzero(merits > _STRONG * best[beams])
     return strong[first_of_each(beams[strong])]
 
 
-def _is_repeat(pyramid: Pyramid, humps: Humps, tops: Array, first_bin: float) -> Array:
+def _is_repeat(pyramid: Pyramid, peaks: Peaks, tops: Array, first_bin: float) -> Array:
     """Something as bright at half of the range is the real wall, though reverberation has drowned it."""
-    rows = pyramid.rows(humps.levels, (humps.centres - first_bin) / 2)
-    brightness: Array = pyramid.excess_at(rows, humps.beams) + pyramid.background[rows]
+    rows = pyramid.rows(peaks.levels, (peaks.centres - first_bin) / 2)
+    brightness: Array = pyramid.excess_at(rows, peaks.beams) + pyramid.background[rows]
     return brightness >= _AS_BRIGHT * tops

@@ -6,15 +6,15 @@ from auv_slam_common.arrays import Array
 
 _BEAMS_EACH_WAY = 3
 _LINK_COST = 1.0  # so that the links which chance makes add nothing
-_TIGHT = 2.0  # bins within which a hump meets both of its neighbours, if it is plainly no clutter
+_TIGHT = 2.0  # bins within which a peak meets both of its neighbours, if it is plainly no clutter
 _NEARBY = 0.03  # of the beam's length
 _ALIKE = 0.4  # least ratio between the contrasts of one wall in neighbouring beams
 
 
 def continuity(beams: Array, centres: Array, contrasts: Array, shape: tuple[int, ...]) -> Array:
-    """For each hump, −log of the chance that clutter alone would line up with it as its neighbours do.
+    """For each peak, −log of the chance that clutter alone would line up with it as its neighbours do.
 
-    The humps are in order of beam and then of range, and come from a sweep of `shape` (beams, bins).
+    The peaks are in order of beam and then of range, and come from a sweep of `shape` (beams, bins).
     """
     keys = beams * 2.0 * shape[1] + centres
     before, after = (_nearest(keys, keys + side * 2.0 * shape[1]) for side in (-1, 1))
@@ -38,7 +38,7 @@ def continuity(beams: Array, centres: Array, contrasts: Array, shape: tuple[int,
 
 
 def _clutter_density(centres: Array, contrasts: Array, loose: Array, shape: tuple[int, ...]) -> Array:
-    """Humps to a bin: of those about as strong anywhere, or of the loose ones at about the same range."""
+    """Peaks to a bin: of those about as strong anywhere, or of the loose ones at about the same range."""
     as_strong = len(centres) - np.searchsorted(np.sort(contrasts), _ALIKE * contrasts)
     by_range, reach = np.sort(centres[loose]), _NEARBY * shape[1]
     nearby = np.searchsorted(by_range, centres + reach) - np.searchsorted(by_range, centres - reach)

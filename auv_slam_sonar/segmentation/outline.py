@@ -1,21 +1,21 @@
-"""Where a hump begins and ends, to a fraction of a bin, and where in it the wall lies."""
+"""Where a peak begins and ends, to a fraction of a bin, and where in it the wall lies."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_sonar.segmentation.humps import Humps
+from auv_slam_sonar.segmentation.peaks import Peaks
 from auv_slam_sonar.segmentation.pyramid import Pyramid
 
-_REACH = 10  # samples on each side of a hump's summit
+_REACH = 10  # samples on each side of a peak's summit
 _FOOT, _SHOULDER = 0.25, 0.75  # the heights between which the slopes are measured
 _BLUR = 0.7  # samples that smoothing has added to the two slopes together
 _POOL = np.full(7, 1 / 7)
 
 
 class Outlines(NamedTuple):
-    """Each hump, one level finer than it was found at, with its summit in the middle."""
+    """Each peak, one level finer than it was found at, with its summit in the middle."""
 
     samples: Array  # (n, 2 * _REACH + 1) 0 at its higher flank and 1 at its top
     summits: Array  # (n,) in bins
@@ -32,16 +32,17 @@ class Outlines(NamedTuple):
         return self.summits - near * self.hops, self.summits + far * self.hops
 
 
-def trace_outlines(pyramid: Pyramid, humps: Humps) -> Outlines:
-    levels, beams = humps.levels[:, None] - 1, humps.beams[:, None]
+def trace_outlines(pyramid: Pyramid, humps: Peaks) -> Outlines:
+    peaks = humps  # The argument keeps the name that it was released with.
+    levels, beams = peaks.levels[:, None] - 1, peaks.beams[:, None]
     hops = pyramid.hops[levels]
-    inner = humps.centres[:, None] + hops * np.arange(-1, 2)
+    inner = peaks.centres[:, None] + hops * np.arange(-1, 2)
     highest = pyramid.excess_at(pyramid.rows(levels, inner), beams).argmax(axis=1)
     summits = np.take_along_axis(inner, highest[:, None], axis=1)
     rows = pyramid.rows(levels, summits + hops * np.arange(-_REACH, _REACH + 1))
     samples, summit = pyramid.excess_at(rows, beams), rows[:, _REACH]
-    tops, flanks = samples[:, _REACH], humps.heights - humps.contrasts
-    scales = np.maximum((tops + humps.heights) / 2 - flanks, 1)
+    tops, flanks = samples[:, _REACH], peaks.heights - peaks.contrasts
+    scales = np.maximum((tops + peaks.heights) / 2 - flanks, 1)
     samples = (samples - flanks[:, None]) / scales[:, None]
     return Outlines(samples, pyramid.centres[summit], hops[:, 0], tops + pyramid.background[summit])
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.conditioning import SENSOR_NAMES
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
 from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample, Odometry
+from auv_slam_common.validation.conditioning import SENSOR_NAMES
 from auv_slam_tools.checks.finding import Finding, mended
 from auv_slam_tools.checks.trial import Trial, gain
 from auv_slam_tools.recordings.base import SENSOR_TITLES, time_offset

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.conditioning import Conditioner
 from auv_slam_common.config import Config
+from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
-from auv_slam_common.tally import Tally
+from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_sonar.segmentation import Segmenter
 from auv_slam_tools.recordings import Recording, Reference
 

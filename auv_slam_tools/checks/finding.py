@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from auv_slam_common import so3
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
+from auv_slam_common.geometry import so3
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.conditioning import Conditioner
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import override
-from auv_slam_common.tally import Tally
+from auv_slam_common.config.parameters import override
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_tools.checks.evidence import Evidence
 from auv_slam_tools.checks.finding import rpy_of, turn
 

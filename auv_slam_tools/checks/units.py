@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
 from auv_slam_tools.checks.finding import Finding
 from auv_slam_tools.checks.trial import Attitude, Trial, gain
 

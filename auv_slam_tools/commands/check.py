@@ -5,17 +5,17 @@ import textwrap
 from collections.abc import Sequence
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import describe
+from auv_slam_common.config.vehicle_file import load_vehicle, spell
 from auv_slam_common.errors import InputError
-from auv_slam_common.parameters import describe
 from auv_slam_common.text import printable
-from auv_slam_common.vehicle_file import load_vehicle, spell
 from auv_slam_tools.checks.diagnosis import Diagnosis, diagnose
 from auv_slam_tools.checks.evidence import gather
 from auv_slam_tools.checks.finding import Finding
 from auv_slam_tools.checks.health import describe_sensors, health_findings, health_warnings
 from auv_slam_tools.checks.mounts import mount_findings
 from auv_slam_tools.commands import options
-from auv_slam_tools.progress import with_progress
+from auv_slam_tools.commands.progress import with_progress
 from auv_slam_tools.recordings.formats import names_a_recording
 
 _WIDTH = 100

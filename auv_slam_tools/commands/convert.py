@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from auv_slam_tools.commands import options
-from auv_slam_tools.progress import with_progress
+from auv_slam_tools.commands.progress import with_progress
 from auv_slam_tools.recordings import STORAGES, write_bag
 
 

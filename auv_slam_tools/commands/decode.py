@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import describe, override
 from auv_slam_common.errors import ConfigError, InputError
-from auv_slam_common.parameters import describe, override
 from auv_slam_common.text import unreadable
 from auv_slam_drivers.capture import Capture, read_capture
 from auv_slam_drivers.decoder import Decoder, Message, Reading

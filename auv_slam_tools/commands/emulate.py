@@ -11,11 +11,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
+from auv_slam_common.config.vehicle_file import dump_vehicle
 from auv_slam_common.errors import ConfigError, OutputError
 from auv_slam_common.files import write_atomically
-from auv_slam_common.parameters import override
 from auv_slam_common.records import Measurement
-from auv_slam_common.vehicle_file import dump_vehicle
 from auv_slam_drivers.devices import READINGS, drivers_for
 from auv_slam_drivers.emulation import faults, script
 from auv_slam_drivers.emulation.playback import EMULATORS, Playback, new_emulators

@@ -9,10 +9,10 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.errors import InputError
 from auv_slam_tools.commands import options
+from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import Reference, open_recording
 from auv_slam_tools.recordings.logs import LOG_NAME
 from auv_slam_tools.recordings.table import Table
-from auv_slam_tools.scoring import score
 
 _RUN_TRAJECTORY = "trajectory.tum"
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
+from auv_slam_common.config.vehicle_file import load_vehicle
+from auv_slam_common.diagnostics.tally import log
 from auv_slam_common.errors import ConfigError
-from auv_slam_common.parameters import override
-from auv_slam_common.tally import log
 from auv_slam_common.text import printable
-from auv_slam_common.vehicle_file import load_vehicle
 from auv_slam_tools.recordings import Recording, open_recording
 
 

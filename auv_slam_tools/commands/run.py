@@ -5,16 +5,16 @@ import gc
 from pathlib import Path
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.navigation import ESTIMATORS
+from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError
-from auv_slam_common.groups.navigation import ESTIMATORS
-from auv_slam_common.parameters import override
 from auv_slam_common.records import GpsFix
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_tools.commands import options
-from auv_slam_tools.outputs import check_outputs, write_outputs
-from auv_slam_tools.progress import with_progress
+from auv_slam_tools.commands.progress import with_progress
+from auv_slam_tools.output.folder import check_outputs, write_outputs
+from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.recordings import Recording
-from auv_slam_tools.summary import Summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,7 @@ def _require_sensors(recording: Recording, config: Config, out: Path) -> None:
     if missing := recording.missing_for_slam():
         message = f"{recording.path}: {missing}"
         if recording.is_sonar_only():
-            from auv_slam_tools.sonar_picture import save_sonar_picture
+            from auv_slam_tools.output.sonar_picture import save_sonar_picture
 
             message += f". The sonar's picture is in {save_sonar_picture(recording, out)}"
         raise InputError(". ".join([message, *recording.warnings]))

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from auv_slam_common.config import Config
 from auv_slam_common.errors import ConfigError
-from auv_slam_common.geodesy import to_geodetic
+from auv_slam_common.geometry.geodesy import to_geodetic
 from auv_slam_common.records import GpsFix, Measurement
 from auv_slam_tools.commands import options
-from auv_slam_tools.progress import with_progress
+from auv_slam_tools.commands.progress import with_progress
 from auv_slam_tools.recordings import STORAGES, write_bag, write_logs
 from auv_slam_tools.simulation import ICTINEU, WORLDS, Mission, Scenario, rig_of, simulate
 from auv_slam_tools.simulation.sensors import ORIGIN

@@ -10,9 +10,9 @@ from auv_slam_common.ros import wire
 from auv_slam_nav.nodes.displays import POINTS
 from auv_slam_tools.live.replay import Replay, replay
 from auv_slam_tools.live.session import open_session
+from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import Reference, open_recording
 from auv_slam_tools.report.picture import save_picture
-from auv_slam_tools.scoring import score
 
 BAG = Path("rosbags/simulated_harbour")
 OUT = Path("out/demo")

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from auv_slam_common import decoding, topics
 from auv_slam_common.arrays import Array
+from auv_slam_common.messages import decoding, topics
 from auv_slam_common.records import Beam, Measurement
 from auv_slam_common.ros import wire
 from auv_slam_drivers.devices import READINGS

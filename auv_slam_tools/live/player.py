@@ -10,16 +10,16 @@ import rclpy
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
 
-from auv_slam_common import topics
+from auv_slam_common.config.vehicle_file import dump_vehicle
 from auv_slam_common.errors import InputError
-from auv_slam_common.messages import MAX_STAMP, Encoder
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import MAX_STAMP, Encoder
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Beam, DvlReport, ImuSample, Measurement, Odometry
 from auv_slam_common.ros import wire
 from auv_slam_common.ros.process import ros_context
-from auv_slam_common.topics import Topic
-from auv_slam_common.vehicle_file import dump_vehicle
-from auv_slam_tools.pace import Pace
-from auv_slam_tools.progress import with_progress
+from auv_slam_tools.commands.progress import with_progress
+from auv_slam_tools.live.pace import Pace
 from auv_slam_tools.recordings import Recording
 
 _SETTLING = 1.0  # s; a reader learns of us a moment after we learn of it

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from auv_slam_common import decoding, topics
 from auv_slam_common.arrays import Array
-from auv_slam_common.health import SILENCE
-from auv_slam_common.messages import Message
+from auv_slam_common.diagnostics.health import SILENCE
+from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages.encoding import Message
 from auv_slam_common.ros import wire
 from auv_slam_nav.nodes.displays import PATH
-from auv_slam_nav.trajectory import Trajectory
+from auv_slam_nav.slam.trajectory import Trajectory
 from auv_slam_tools.live.session import Session
 
 SLAM_NODES = ("nav_ekf", "scan_builder", "pose_slam")

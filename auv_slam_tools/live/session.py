@@ -12,12 +12,12 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 
-from auv_slam_common import topics
 from auv_slam_common.errors import AuvSlamError
-from auv_slam_common.messages import Message
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import Message
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.ros import wire
 from auv_slam_common.ros.inbox import Inbox
-from auv_slam_common.topics import Topic
 from auv_slam_tools.live.processes import Process, node_command, private_domain
 
 T = TypeVar("T")

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.conditioning import SENSOR_NAMES
 from auv_slam_common.config import Config
-from auv_slam_common.geodesy import to_local
+from auv_slam_common.geometry.geodesy import to_local
 from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
+from auv_slam_common.validation.conditioning import SENSOR_NAMES
 
 SENSOR_TITLES: dict[type, str] = {
     Beam: "sonar",

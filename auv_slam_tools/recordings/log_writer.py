@@ -8,8 +8,8 @@ from typing import TextIO
 
 import numpy as np
 
-from auv_slam_common import so3
 from auv_slam_common.errors import OutputError
+from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement
 from auv_slam_tools.recordings import logs
 from auv_slam_tools.recordings.staging import new_folder

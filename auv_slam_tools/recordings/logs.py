@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from auv_slam_common import so3
 from auv_slam_common.arrays import Array
-from auv_slam_common.conditioning import MAX_BINS, MAX_RANGE
 from auv_slam_common.config import ictineu
 from auv_slam_common.errors import InputError
-from auv_slam_common.intake import MAX_TIME
+from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample, Measurement
+from auv_slam_common.validation.conditioning import MAX_BINS, MAX_RANGE
+from auv_slam_common.validation.intake import MAX_TIME
 from auv_slam_tools.recordings.base import Recording, Reference
 from auv_slam_tools.recordings.stamps import StampFilter
 from auv_slam_tools.recordings.table import Rows, Table

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from auv_slam_common.errors import OutputError
-from auv_slam_tools.staging import staged
+from auv_slam_tools.output.staging import staged
 
 
 @contextmanager

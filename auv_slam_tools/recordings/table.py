@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.conditioning import MAX_BINS
 from auv_slam_common.errors import InputError
 from auv_slam_common.text import decode, excerpt
+from auv_slam_common.validation.conditioning import MAX_BINS
 from auv_slam_tools.recordings.lines import Lines
 from auv_slam_tools.recordings.numbers import Layout, parse_line, parse_lines
 

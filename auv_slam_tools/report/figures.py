@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
-from auv_slam_nav.estimators.base import Status, Step
+from auv_slam_common.geometry import se2
 from auv_slam_nav.maps.mosaic import Mosaic
+from auv_slam_nav.slam.estimator import Status, Step
+from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.report.activity import SLOTS, Activity, Channel
 from auv_slam_tools.report.picture import RADIUS_95, plan_view, show_raster
 from auv_slam_tools.report.style import (
@@ -24,7 +25,6 @@ from auv_slam_tools.report.style import (
     legend_above,
     to_png,
 )
-from auv_slam_tools.summary import Summary
 
 TRACK_NAMES = {"trajectory": "Estimate", "online": "Online", "dead_reckoning": "Dead reckoning"}
 

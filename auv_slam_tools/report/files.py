@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.image import imsave
 
 from auv_slam_common.config import Config
-from auv_slam_common.geodesy import Origin, projection
-from auv_slam_common.intake import Intake
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.geometry.geodesy import Origin, projection
 from auv_slam_common.records import Beam, Measurement
-from auv_slam_common.tally import Tally
+from auv_slam_common.validation.intake import Intake
 from auv_slam_nav.maps.grid import OccupancyGrid
 from auv_slam_nav.maps.mosaic import Mosaic, draw_mosaic
-from auv_slam_tools.progress import with_progress
+from auv_slam_tools.commands.progress import with_progress
+from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.recordings import Recording
 from auv_slam_tools.report.activity import Activity
 from auv_slam_tools.report.page import render_page
-from auv_slam_tools.summary import Summary
 
 
 def report_files(summary: Summary, grid: OccupancyGrid, recording: Recording) -> dict[str, str | bytes]:

@@ -4,19 +4,19 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
-from auv_slam_nav.estimators.base import Calibration, Status
+from auv_slam_common.geometry import se2
 from auv_slam_nav.maps.exports import map_points
 from auv_slam_nav.maps.grid import OccupancyGrid
 from auv_slam_nav.maps.mosaic import Mosaic
+from auv_slam_nav.slam.estimator import Calibration, Status
+from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.report import figures
 from auv_slam_tools.report.activity import BOTTOM_LOCK, Activity
 from auv_slam_tools.report.figures import TRACK_NAMES, sentence_case
 from auv_slam_tools.report.markup import Html, figure, join, section, table, tag
 from auv_slam_tools.report.picture import draw_map
 from auv_slam_tools.report.stylesheet import STYLESHEET
-from auv_slam_tools.summary import Summary
 
 _HEAD = Html(
     '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8">'

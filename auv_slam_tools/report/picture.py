@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
 from auv_slam_common.files import write_atomically
-from auv_slam_nav.estimators.base import Estimate
+from auv_slam_common.geometry import se2
 from auv_slam_nav.maps.grid import FREE, OccupancyGrid
 from auv_slam_nav.maps.raster import Raster
+from auv_slam_nav.slam.estimator import Estimate
 from auv_slam_tools.report.style import (
     BLUE,
     INK,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
 from auv_slam_tools.simulation.worlds import World, distances
 
 PILING_RADIUS = 0.2

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import cos, inf, radians, sin
 
-from auv_slam_common import so3
+from auv_slam_common.geometry import so3
 from auv_slam_common.records import DvlReport, ImuSample, Measurement
 
 RAMP = 10.0  # s for a disturbance to come and to go

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
 from auv_slam_common.records import Measurement
 from auv_slam_tools.recordings.base import time_offset
 from auv_slam_tools.simulation.acoustics import Scene

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.groups.vehicle import Sensor
+from auv_slam_common.config.sensors import Sensor
 from auv_slam_tools.simulation.scenario import Scenario
 from auv_slam_tools.simulation.signals import Wander, plateau
 from auv_slam_tools.simulation.worlds import World

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config, ictineu
+from auv_slam_common.config.parameters import override
+from auv_slam_common.config.sensors import Sensor
 from auv_slam_common.errors import ConfigError
-from auv_slam_common.groups.vehicle import Sensor
-from auv_slam_common.parameters import override
 from auv_slam_tools.simulation.worlds import WORLDS
 
 Window = tuple[float, float]  # from and until, in seconds since the dive began

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from auv_slam_common import se2, so3
 from auv_slam_common.arrays import Array
-from auv_slam_common.geodesy import to_geodetic
+from auv_slam_common.geometry import se2, so3
+from auv_slam_common.geometry.geodesy import to_geodetic
 from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement
 from auv_slam_tools.simulation.motion import Motion
 from auv_slam_tools.simulation.scenario import Scenario

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
 from auv_slam_common.records import Beam, Measurement
 from auv_slam_tools.simulation.acoustics import Echoes, Scene
 from auv_slam_tools.simulation.motion import Motion

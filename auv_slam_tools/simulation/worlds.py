@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
 
 _SURVEY_SPEED = 0.4
 _TRANSIT_SPEED = 1.0

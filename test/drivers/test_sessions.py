@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.wire import START, WALL, dive, scene, wire_up
 
-from auv_slam_common.health import Health
+from auv_slam_common.diagnostics.health import Health
 from auv_slam_common.records import Beam, DvlReport
 from auv_slam_drivers.devices import DRIVERS
 from auv_slam_drivers.emulation.device import STALE

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from support.ros import ros_session
 
-from auv_slam_common import topics
+from auv_slam_common.messages import topics
 from auv_slam_tools.recordings import write_bag
 from auv_slam_tools.simulation import BLUEROV2, ICTINEU, Scenario, simulate
 

@@ -1,7 +1,7 @@
 import pytest
 from support.ros import ros_session
 
-from auv_slam_common.vehicle_file import dump_vehicle
+from auv_slam_common.config.vehicle_file import dump_vehicle
 from auv_slam_tools.simulation import Scenario, simulate
 
 

@@ -9,7 +9,7 @@ import launch_testing
 from nav_msgs.msg import Odometry
 from support.launching import SHARE, launch_file, watching
 
-from auv_slam_common import decoding
+from auv_slam_common.messages import decoding
 from auv_slam_nav.maps.map_file import load_map
 
 OUT = tempfile.TemporaryDirectory()

@@ -15,11 +15,11 @@ pytest.importorskip("rclpy", reason=NO_ROS)
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from rclpy.qos import qos_profile_sensor_data
 
-from auv_slam_common import decoding, topics
+from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample, Odometry, Scan
 from auv_slam_common.ros import wire
-from auv_slam_common.topics import Topic
-from auv_slam_nav.navigator import Navigator
+from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_sonar.scan_builder import ScanBuilder
 from auv_slam_tools.live.processes import ros_arguments
@@ -166,7 +166,7 @@ def test_tf_follows_the_clock_and_wrong_stamps_are_named(ros, mission, readings)
 STUCK_IN_MATCHING = """
 import sys, threading
 from auv_slam_nav.nodes import pose_slam
-from auv_slam_nav.slam import Slam
+from auv_slam_nav.slam.system import Slam
 
 def process(self, step):
     print("matching")

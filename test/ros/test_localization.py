@@ -9,8 +9,8 @@ pytest.importorskip("rclpy", reason=NO_ROS)
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_srvs.srv import Trigger
 
-from auv_slam_common import decoding, topics
-from auv_slam_common.geodesy import to_local
+from auv_slam_common.geometry.geodesy import to_local
+from auv_slam_common.messages import decoding, topics
 from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample
 from auv_slam_common.ros import wire
 from auv_slam_nav.maps.map_file import save_map

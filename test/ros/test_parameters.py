@@ -6,7 +6,7 @@ pytest.importorskip("rclpy", reason=NO_ROS)
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
 
-from auv_slam_common import topics
+from auv_slam_common.messages import topics
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ pytest.importorskip("rclpy", reason=NO_ROS)
 
 from std_srvs.srv import Trigger
 
-from auv_slam_common import decoding, se2, topics
+from auv_slam_common.geometry import se2
+from auv_slam_common.messages import decoding, topics
 from auv_slam_common.records import Beam
 from auv_slam_common.ros import wire
 from auv_slam_nav.maps.grid import draw_grid

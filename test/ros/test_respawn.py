@@ -8,7 +8,7 @@ from support.ros import NO_ROS, Feeder, between, count
 
 pytest.importorskip("rclpy", reason=NO_ROS)
 
-from auv_slam_common import decoding, topics
+from auv_slam_common.messages import decoding, topics
 from auv_slam_common.records import Beam, DvlReport, ImuSample
 from auv_slam_common.ros import wire
 from auv_slam_nav.nodes.displays import PATH

@@ -1,7 +1,7 @@
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.config import Config
+from auv_slam_common.geometry import se2
 from auv_slam_common.records import Scan
 from auv_slam_sonar.point_features import PointDetector, lone_points
 

@@ -16,8 +16,8 @@ from support.voyage import (
     wall_distances,
 )
 
-from auv_slam_common import se2
-from auv_slam_common.track import Track
+from auv_slam_common.geometry import se2
+from auv_slam_common.odometry.track import Track
 from auv_slam_sonar.scan_builder import MAX_WAITING_SWEEPS, ScanBuilder
 from auv_slam_sonar.undistortion import beam_rays, place_echoes
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.records import Beam
-from auv_slam_common.se2 import wrap
 from auv_slam_sonar.sweeps import MAX_BEAMS, SweepCutter
 
 STEP = np.radians(1.8)

@@ -3,9 +3,9 @@
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from auv_slam_common import topics
 from auv_slam_common.config import Config
-from auv_slam_common.messages import Encoder
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import Encoder
 
 
 class BagMaker:

@@ -6,9 +6,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from auv_slam_nav.estimators.graph.estimator import LOOP_SCANS
-from auv_slam_nav.estimators.graph.factors import Kind
-from auv_slam_nav.estimators.graph.loops import WORTH, Closure, LoopCloser
+from auv_slam_nav.graph.estimator import LOOP_SCANS
+from auv_slam_nav.graph.factors import Kind
+from auv_slam_nav.graph.loops import WORTH, Closure, LoopCloser
 
 
 @contextmanager

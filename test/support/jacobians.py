@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auv_slam_common.se2 import wrap
+from auv_slam_common.geometry.se2 import wrap
 
 
 def numerical_jacobian(function, at, angles=(), step=1e-6):

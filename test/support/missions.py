@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
 from auv_slam_nav.pipeline import Result, run_pipeline
+from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import Reference
-from auv_slam_tools.scoring import score
 from auv_slam_tools.simulation import Mission, Scenario, simulate
 
 

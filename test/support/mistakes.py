@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from auv_slam_common import so3
-from auv_slam_common.conditioning import Conditioner
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DvlReport, ImuSample
-from auv_slam_common.tally import Tally
+from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_tools.recordings import Recording
 
 ROLLED_OVER = (1.0, 0.0, 0.0, 0.0)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import outer
+from auv_slam_common.geometry import se2
+from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Scan
-from auv_slam_common.track import Track
 from auv_slam_sonar.matching.cloud import make_cloud
 
 ROOM = np.array([(-14, -9), (17, -11), (19, 4), (9, 6), (8, 13), (-12, 10), (-14, -9)], float)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from auv_slam_common.parameters import override
-from auv_slam_nav.estimators.base import Calibration
+from auv_slam_common.config.parameters import override
 from auv_slam_nav.pipeline import run_pipeline
+from auv_slam_nav.slam.estimator import Calibration
 from auv_slam_tools.recordings import Recording, Reference
 from auv_slam_tools.simulation import Scenario, simulate
 

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from auv_slam_common import topics
-from auv_slam_common.messages import Encoder
-from auv_slam_common.topics import Topic
-from auv_slam_tools.pace import Pace
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import Encoder
+from auv_slam_common.messages.topics import Topic
+from auv_slam_tools.live.pace import Pace
 
 NO_ROS = "ROS 2 is absent: `make test` sets it up"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from auv_slam_common import se2
-from auv_slam_nav.estimators.base import View
+from auv_slam_common.geometry import se2
+from auv_slam_nav.maps.view import View
 
 BASIN_LOW, BASIN_HIGH = np.array([-10.2, -6.2]), np.array([30.2, 14.2])
 

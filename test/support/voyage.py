@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
+from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample, Odometry
-from auv_slam_common.se2 import wrap
-from auv_slam_nav.navigator import Navigator
+from auv_slam_nav.dead_reckoning.navigator import Navigator
 
 START = 1_000_000.0
 ROOM = 9.0, 14.0, 16.0, 11.0  # from the origin to the walls east, north, west and south

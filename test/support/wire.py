@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auv_slam_common import so3
 from auv_slam_common.config import Config
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
+from auv_slam_common.geometry import so3
+from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.records import Beam, DvlReport, ImuSample
-from auv_slam_common.se2 import wrap
 from auv_slam_drivers.devices import DRIVERS, new_session
 from auv_slam_drivers.emulation.playback import Playback, new_emulators
 from auv_slam_drivers.port import DeviceFault

@@ -12,8 +12,8 @@ from support.dives import of_kind, small_dive
 from support.mistakes import MISTAKES
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.vehicle_file import load_vehicle
 from auv_slam_common.records import Beam, DvlReport
-from auv_slam_common.vehicle_file import load_vehicle
 from auv_slam_tools.cli import main
 from auv_slam_tools.recordings import write_bag, write_logs
 

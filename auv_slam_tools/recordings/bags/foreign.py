@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from auv_slam_common import so3
 from auv_slam_common.arrays import Array
-from auv_slam_common.decoding import seconds, vector
-from auv_slam_common.messages import Message
+from auv_slam_common.geometry import so3
+from auv_slam_common.messages.decoding import seconds, vector
+from auv_slam_common.messages.encoding import Message
 from auv_slam_common.records import Beam, DepthSample, DvlReport, Measurement
 
 # The fields on the wire, for bags that hold no definitions.

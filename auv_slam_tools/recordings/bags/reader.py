@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.conditioning import MAX_BINS
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
 from auv_slam_common.records import Beam, GpsFix, Measurement, Odometry
+from auv_slam_common.validation.conditioning import MAX_BINS
 from auv_slam_tools.recordings.bags.contents import RawMessage
 from auv_slam_tools.recordings.bags.files import BagFiles
 from auv_slam_tools.recordings.bags.selection import Selection, Source

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from auv_slam_common import decoding, topics
 from auv_slam_common.errors import InputError
-from auv_slam_common.messages import Message
+from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages.encoding import Message
 from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
 from auv_slam_tools.recordings.bags import foreign
 from auv_slam_tools.recordings.bags.contents import Channel

@@ -7,8 +7,8 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from auv_slam_common import topics
-from auv_slam_common.messages import Message
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import Message
 from auv_slam_tools.recordings.bags.contents import Channel
 from auv_slam_tools.recordings.bags.foreign import LAYOUTS
 

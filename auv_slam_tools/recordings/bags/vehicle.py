@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
 
-from auv_slam_common import decoding, topics
-from auv_slam_common.conditioning import SENSOR_NAMES
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import ConfigError
-from auv_slam_common.messages import Message
-from auv_slam_common.mounts import StaticFrames
-from auv_slam_common.parameters import override
+from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages.encoding import Message
+from auv_slam_common.messages.mounts import StaticFrames
 from auv_slam_common.records import Beam, DvlReport, ImuSample
+from auv_slam_common.validation.conditioning import SENSOR_NAMES
 from auv_slam_tools.recordings.bags.files import BagFiles
 from auv_slam_tools.recordings.bags.selection import Source
 from auv_slam_tools.recordings.bags.types import deserializer

@@ -10,13 +10,13 @@ import numpy as np
 from rosbags import interfaces
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from auv_slam_common import topics
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
+from auv_slam_common.config.vehicle_file import dump_vehicle
 from auv_slam_common.errors import OutputError
-from auv_slam_common.messages import MAX_STAMP, Encoder, Message
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import MAX_STAMP, Encoder, Message
 from auv_slam_common.records import Measurement, Odometry
-from auv_slam_common.vehicle_file import dump_vehicle
 from auv_slam_tools.recordings.bags.types import known_types
 from auv_slam_tools.recordings.base import time_offset
 from auv_slam_tools.recordings.staging import new_folder

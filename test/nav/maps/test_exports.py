@@ -7,8 +7,8 @@ import yaml
 from PIL import Image
 from support.views import BASIN_HIGH, BASIN_LOW, basin_views
 
-from auv_slam_common.geodesy import to_local
-from auv_slam_common.groups.maps import Grid
+from auv_slam_common.config.maps import Grid
+from auv_slam_common.geometry.geodesy import to_local
 from auv_slam_nav.maps import exports
 from auv_slam_nav.maps.grid import OCCUPIED, draw_grid
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.ndimage import label
 from support.views import BASIN_HIGH, BASIN_LOW, basin_view, basin_views
 
-from auv_slam_common.groups.maps import Grid
-from auv_slam_nav.estimators.base import View
+from auv_slam_common.config.maps import Grid
 from auv_slam_nav.maps.grid import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, draw_grid
 from auv_slam_nav.maps.raster import fit_raster
+from auv_slam_nav.maps.view import View
 
 
 def cell_at(grid, x, y):

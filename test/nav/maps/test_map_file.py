@@ -170,7 +170,8 @@ SAVERS = """
 import itertools, os, sys
 from pathlib import Path
 import numpy as np
-from auv_slam_nav.maps.map_file import SavedMap, save_map
+from auv_slam_nav.maps.map_file import SavedMap
+from auv_slam_nav.maps.map_file import save_map
 
 maps = [SavedMap([], state={"ramp": np.arange(size)}) for size in (1000, 3000)]
 for _ in sys.stdin:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.views import BASIN_HIGH, BASIN_LOW, range_to_basin
 
-from auv_slam_common import se2
-from auv_slam_common.groups.vehicle import Sonar
+from auv_slam_common.config.sensors import Sonar
+from auv_slam_common.geometry import se2
 from auv_slam_common.records import Beam
 from auv_slam_nav.maps.mosaic import draw_mosaic
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.jacobians import numerical_jacobian
 
-from auv_slam_common import se2
 from auv_slam_common.arrays import outer, propagate
+from auv_slam_common.geometry import se2
 from auv_slam_sonar.matching.covariance import sensitivities
 
 

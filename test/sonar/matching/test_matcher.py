@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.outlines import CORRIDOR, ROOM, TANK, cloud_of, sweep
 
-from auv_slam_common import se2
+from auv_slam_common.geometry import se2
 from auv_slam_sonar.matching.association import icp, pic, spic
 from auv_slam_sonar.matching.cloud import MAX_POINTS
 from auv_slam_sonar.matching.matcher import match_scans

@@ -6,7 +6,7 @@ import pytest
 from support.dives import of_kind
 from support.mistakes import MISTAKES, InMemory, as_the_vehicle_sees
 
-from auv_slam_common import so3
+from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample, Odometry
 from auv_slam_tools.checks.diagnosis import diagnose
 from auv_slam_tools.checks.evidence import gather

@@ -10,10 +10,10 @@ import yaml
 from support.bags import BagMaker
 from support.dives import assert_same, of_kind, small_dive
 
-from auv_slam_common import topics
 from auv_slam_common.config import ictineu
+from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError, OutputError
-from auv_slam_common.parameters import override
+from auv_slam_common.messages import topics
 from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample, Odometry
 from auv_slam_tools.recordings import STORAGES, open_recording, write_bag
 

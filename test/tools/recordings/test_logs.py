@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from support.dives import assert_same, of_kind, small_dive
 
-from auv_slam_common import so3
 from auv_slam_common.config import ictineu
+from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError, OutputError
-from auv_slam_common.parameters import override
+from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample
 from auv_slam_tools.recordings import open_recording, write_logs
 

@@ -13,13 +13,13 @@ import pytest
 from PIL import Image
 from support.results import ListedRecording, short_dive, with_estimate, with_everything
 
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
 from auv_slam_common.records import Beam
-from auv_slam_nav.estimators.base import Status
 from auv_slam_nav.maps.exports import map_points
 from auv_slam_nav.pipeline import run_pipeline
-from auv_slam_nav.trajectory import Trajectory
-from auv_slam_tools.outputs import write_outputs
+from auv_slam_nav.slam.estimator import Status
+from auv_slam_nav.slam.trajectory import Trajectory
+from auv_slam_tools.output.folder import write_outputs
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from auv_slam_common.errors import ConfigError
-from auv_slam_nav.navigator import Navigator
+from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_tools.simulation import ICTINEU, WORLDS, Scenario, simulate
 from auv_slam_tools.simulation.worlds import distances
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 
-from auv_slam_common import se2, so3
-from auv_slam_common.geodesy import to_local
-from auv_slam_common.intake import Intake
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
+from auv_slam_common.geometry import se2, so3
+from auv_slam_common.geometry.geodesy import to_local
 from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample
+from auv_slam_common.validation.intake import Intake
 from auv_slam_tools.simulation import BLUEROV2, ICTINEU, Rig, Scenario, simulate
 from auv_slam_tools.simulation.sensors import ORIGIN
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from auv_slam_common import se2, so3
-from auv_slam_common.parameters import override
+from auv_slam_common.config.parameters import override
+from auv_slam_common.geometry import se2, so3
 from auv_slam_common.records import Beam
 from auv_slam_tools.simulation import BLUEROV2, ICTINEU, Rig, Scenario, rig_of, simulate
 from auv_slam_tools.simulation.acoustics import Scene

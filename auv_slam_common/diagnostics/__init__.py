@@ -1,0 +1,1 @@
+"""Counts and warnings, and what a node reports of them."""

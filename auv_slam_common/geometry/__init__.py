@@ -1,0 +1,1 @@
+"""Planar poses, rotations in space, and positions on Earth."""

@@ -1,1 +1,0 @@
-"""Every parameter of the suite, declared once, in small typed groups."""

@@ -1,0 +1,159 @@
+"""ROS messages as records. Only attributes are read, so rclpy's messages and a bag's serve alike.
+
+Values pass as they are: judging them is the work of `intake`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.config import Config
+from auv_slam_common.config.navigation import SlamOptions
+from auv_slam_common.config.vehicle_file import parse_vehicle
+from auv_slam_common.errors import InputError
+from auv_slam_common.geometry import so3
+from auv_slam_common.messages import topics
+from auv_slam_common.messages.encoding import PRESSURE_PER_METRE, SURFACE_PRESSURE, Message
+from auv_slam_common.records import (
+    Beam,
+    DepthSample,
+    DvlReport,
+    GpsFix,
+    ImuSample,
+    Measurement,
+    Odometry,
+    Scan,
+)
+
+
+def seconds(stamp: Message) -> float:
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def vector(message: Message) -> so3.Vector:
+    return message.x, message.y, message.z
+
+
+def quaternion(message: Message) -> so3.Quaternion:
+    return message.x, message.y, message.z, message.w
+
+
+def pose(message: Message) -> Array:
+    """x, y, z, roll, pitch and yaw. The angles are NaN if the quaternion is no rotation."""
+    orientation = quaternion(message.orientation)
+    usable = 1e-6 < math.hypot(*orientation) < 1e6
+    angles = so3.rpy_from_quaternion(orientation) if usable else (math.nan,) * 3
+    return np.array([*vector(message.position), *angles])
+
+
+def beam(message: Message) -> Beam:
+    intensities = np.asarray(message.intensities, np.uint8)
+    return Beam(_time(message), message.angle, message.first_range, message.bin_size, intensities)
+
+
+def dvl_report(message: Message) -> DvlReport:
+    return DvlReport(
+        _time(message),
+        vector(message.bottom_velocity) if message.bottom_valid else None,
+        vector(message.water_velocity) if message.water_valid else None,
+        None if math.isnan(message.altitude) else message.altitude,
+        None if math.isnan(message.depth) else message.depth,
+        _stated(message.bottom_covariance),
+    )
+
+
+def dvl_twist(message: Message) -> DvlReport:
+    """Bottom track from another driver, which has no flag: a velocity of NaN means no lock."""
+    velocity = vector(message.twist.twist.linear)
+    if any(map(math.isnan, velocity)):
+        return DvlReport(_time(message))
+    covariance = np.reshape(message.twist.covariance, (6, 6))[:3, :3].ravel()
+    return DvlReport(_time(message), velocity, bottom_covariance=_stated(covariance))
+
+
+def imu_sample(message: Message) -> ImuSample:
+    return ImuSample(
+        _time(message),
+        None if message.orientation_covariance[0] == -1 else quaternion(message.orientation),
+        None if message.angular_velocity_covariance[0] == -1 else vector(message.angular_velocity),
+        None if message.linear_acceleration_covariance[0] == -1 else vector(message.linear_acceleration),
+    )
+
+
+def depth_sample(message: Message) -> DepthSample:
+    return DepthSample(_time(message), (message.fluid_pressure - SURFACE_PRESSURE) / PRESSURE_PER_METRE)
+
+
+def gps_fix(message: Message) -> GpsFix | None:
+    """None if the receiver has no fix."""
+    if message.status.status < 0:
+        return None
+    variance = float(max(message.position_covariance[0], message.position_covariance[4]))
+    stated = message.position_covariance_type != 0 and variance > 0
+    return GpsFix(_time(message), message.latitude, message.longitude, variance**0.5 if stated else None)
+
+
+def odometry(message: Message) -> Odometry:
+    twist = message.twist.twist
+    return Odometry(
+        _time(message),
+        pose(message.pose.pose),
+        np.array([*vector(twist.linear), *vector(twist.angular)]),
+        np.reshape(message.pose.covariance, (6, 6)),
+        np.reshape(message.twist.covariance, (6, 6)),
+    )
+
+
+def scan(message: Message) -> Scan:
+    count = len(message.offsets)
+    return Scan(
+        _time(message),
+        message.duration,
+        _scan_field(message, "points", count, 2),
+        _scan_field(message, "covariances", count, 2, 2),
+        _scan_field(message, "offsets", count),
+        _scan_field(message, "origins", count, 2),
+        _scan_field(message, "strengths", count),
+        seconds(message.previous_stamp),
+        _scan_field(message, "motion", 3),
+        _scan_field(message, "motion_covariance", 3, 3),
+    )
+
+
+def vehicle(message: Message, source: str) -> Config:
+    """The configuration on the topic `vehicle`, less what belongs to one run: a replay must not save over
+    the dive's map, nor need the one that it started from.
+    """
+    config = parse_vehicle(message.data, Config(), source)
+    ros = replace(config.ros, map_folder="", mounts_from_tf=False)
+    return replace(config, ros=ros, slam=SlamOptions(estimator=config.slam.estimator))
+
+
+MEASUREMENTS: dict[str, Callable[[Message], Measurement | None]] = {
+    topics.BEAM.type: beam,
+    topics.DVL.type: dvl_report,
+    topics.DVL_TWIST.type: dvl_twist,
+    topics.IMU.type: imu_sample,
+    topics.PRESSURE.type: depth_sample,
+    topics.GPS.type: gps_fix,
+    topics.ODOMETRY.type: odometry,
+}
+
+
+def _time(message: Message) -> float:
+    return seconds(message.header.stamp)
+
+
+def _stated(covariance: Array) -> tuple[float, ...] | None:
+    values = tuple(covariance.tolist())
+    return values if any(values) else None
+
+
+def _scan_field(message: Message, name: str, *shape: int) -> Array:
+    values = np.asarray(getattr(message, name), np.float64)
+    if values.size != math.prod(shape) or not np.isfinite(values).all():
+        raise InputError(f"a scan's {name} must be {math.prod(shape)} finite numbers")
+    return values.reshape(shape)

@@ -1,0 +1,1 @@
+"""The checks and corrections that every reading passes before an algorithm sees it."""

@@ -1,0 +1,91 @@
+"""The check on entry: every reading passes here before an algorithm sees it."""
+
+from dataclasses import dataclass
+
+from auv_slam_common.config import Config
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.records import Beam, ImuSample, Odometry
+from auv_slam_common.validation.conditioning import SENSOR_NAMES, Conditioner, M
+
+MAX_TIME = 2.0**32  # s
+JUMP = 5.0  # s; a stamp this far from its stream's latest is wild, or the clock has jumped
+WITNESSES = 3  # so many stamps in a row that agree make it a jump
+WITNESS_SPACING = 60.0  # s
+# These streams are the algorithms' clock. To follow a burst of their wild stamps would cost the whole dive.
+CLOCKS = (ImuSample, Odometry)
+CLOCK_PROOF = 1.0  # s that their witnesses must span
+# Any other stream that goes back waits so long, for the clocks to tell whether everything has.
+REWIND_WAIT = 3.0  # s
+
+_COUNTERS = {kind: f"{sensor} readings" for kind, sensor in SENSOR_NAMES.items()}
+
+
+@dataclass
+class _Witnesses:
+    first: float
+    last: float
+    count: int = 0
+
+
+class Intake:
+    def __init__(self, config: Config, tally: Tally | None = None) -> None:
+        self.tally = tally or Tally()
+        self.rewinds = 0  # how often the clock has jumped back: whoever keeps state starts afresh then
+        self._condition = Conditioner(config, self.tally)
+        self._latest: dict[type, float] = {}
+        self._suspects: dict[type, _Witnesses] = {}
+
+    def admit(self, reading: M) -> M | None:
+        """The reading, corrected as the vehicle file says, or None if it must not be used."""
+        kind = type(reading)
+        if not 0 < reading.time < MAX_TIME:
+            self._refuse(kind, "invalid", "a zero, negative or non-finite time stamp")
+            return None
+        corrected = self._condition(reading)
+        if corrected is None or not self._is_timely(kind, corrected.time):
+            return None
+        self.tally.counts[_COUNTERS[kind]] += 1
+        return corrected
+
+    def _is_timely(self, kind: type, time: float) -> bool:
+        latest = self._latest.get(kind, time - JUMP / 2)
+        if time == latest and kind is not Beam:  # Beams are told apart by their angles.
+            self._refuse(kind, "repeated", "the same time stamp twice")
+            return False
+        if abs(time - latest) > JUMP:
+            if not self._is_real_jump(kind, time, latest):
+                self._refuse(kind, "wild", "a time stamp far from the others")
+                return False
+            self._follow_jump(kind, time - latest)
+            latest = time
+        self._latest[kind] = time if time > latest else latest
+        if self._suspects:
+            self._suspects.pop(kind, None)
+        return True
+
+    def _is_real_jump(self, kind: type, time: float, latest: float) -> bool:
+        is_vouched_for = any(abs(time - other) <= JUMP for other in self._latest.values())
+        if is_vouched_for and (time > latest or self._is_new(kind)):
+            return True  # This sensor was silent for a while, or began with a wild stamp.
+        witnesses = self._suspects.get(kind)
+        if witnesses is None or not 0 <= time - witnesses.last <= WITNESS_SPACING:
+            witnesses = self._suspects[kind] = _Witnesses(time, time)
+        witnesses.last = time
+        witnesses.count += 1
+        proof = CLOCK_PROOF if kind in CLOCKS else REWIND_WAIT if time < latest else 0.0
+        return witnesses.count >= WITNESSES and time - witnesses.first >= proof
+
+    def _follow_jump(self, kind: type, jump: float) -> None:
+        false_start = jump > WITNESS_SPACING and self._is_new(kind)
+        if kind in CLOCKS and (jump < 0 or false_start):
+            self.rewinds += 1
+            self._latest.clear()
+            way = "back" if jump < 0 else "ahead"
+            self.tally.warn("clock jumps", f"The clock jumped {way} by {abs(jump):.0f} s.")
+
+    def _is_new(self, kind: type) -> bool:
+        return self.tally.counts[_COUNTERS[kind]] < WITNESSES
+
+    def _refuse(self, kind: type, fault: str, what: str) -> None:
+        sensor = SENSOR_NAMES[kind]
+        self.tally.warn(f"{sensor} stamps {fault}", f"The {sensor} gave {what}; such readings are skipped.")

@@ -1,0 +1,125 @@
+"""The `fastslam` estimator: it feeds either filter with inertia, velocities and point features."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from auv_slam_common.arrays import Array, propagate
+from auv_slam_common.config import Config
+from auv_slam_common.geometry import se2
+from auv_slam_common.records import DvlReport, ImuSample, Measurement
+from auv_slam_nav.baselines.fastslam.ekf import PointEkf
+from auv_slam_nav.baselines.fastslam.particles import ParticleFilter
+from auv_slam_nav.baselines.fastslam.point_filter import MOST_LANDMARKS, PointFilter
+from auv_slam_nav.baselines.fastslam.prediction import follow_dead_reckoning, follow_inertia
+from auv_slam_nav.baselines.fastslam.sightings import Sightings
+from auv_slam_nav.dead_reckoning.navigator import systematic_covariance
+from auv_slam_nav.maps.view import View
+from auv_slam_nav.slam.estimator import (
+    Estimate,
+    Estimator,
+    PoseEstimate,
+    Status,
+    Step,
+    north_covariance,
+    view_of,
+)
+from auv_slam_sonar.point_features import PointDetector
+
+_FEWEST_FEATURES = 3  # two fix a pose, and a third checks them
+_START_SIGMA = 0.2  # m travelled unknown before the first scan
+
+
+class FastSlam(Estimator):
+    wants = (ImuSample, DvlReport)
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._detector = PointDetector(config)
+        self._filter: PointFilter | None = None
+        self._readings: list[Measurement] = []  # since the last scan's time
+        self._times: list[float] = []
+        self._fixes: list[PoseEstimate] = []  # in the filter's frame, as are the views
+        self._views: list[View] = []
+        self._features = 0
+        self._compass_offsets: list[float] = []
+        self._coasted = np.zeros(2)
+
+    def update(self, step: Step) -> PoseEstimate:
+        scan = step.scan
+        self._readings += step.measurements
+        if self._filter is None:
+            self._filter = self._start(step)
+        else:
+            self._predict(self._filter, step)
+        self._readings = [reading for reading in self._readings if reading.time > scan.time]
+
+        features, matched = self._detector.detect(scan), 0
+        if len(features.points) >= _FEWEST_FEATURES:
+            self._features += len(features.points)
+            matched = self._filter.update_landmarks(
+                Sightings.of_points(features.points, features.covariances)
+            )
+        pose, covariance = self._filter.pose()
+        covariance[:2, :2] += systematic_covariance(*self._coasted)
+        self._compass_offsets.append(se2.wrap(step.track.planar(scan.time)[2] - pose[2]))
+        self._times.append(scan.time)
+        self._fixes.append(
+            PoseEstimate(pose, covariance, Status.TRACKING if matched else Status.DEAD_RECKONING)
+        )
+        self._views.append(view_of(step, pose))
+        return PoseEstimate(*self._in_map(pose, covariance), self._fixes[-1].status)
+
+    def estimate(self) -> Estimate:
+        if self._filter is None:
+            return Estimate.empty()
+        poses, covariances = self._in_map(
+            np.array([fix.pose for fix in self._fixes]), np.array([fix.covariance for fix in self._fixes])
+        )
+        landmarks = se2.transform(self._map_T_filter(), self._filter.landmarks())
+        blind = sum(fix.status is not Status.TRACKING for fix in self._fixes)
+        warning = (
+            f"fastslam recognised no point features (pilings, buoys) in {blind} of {len(poses)} sweeps, "
+            "and followed dead reckoning there. Among walls, use the graph estimator."
+        )
+        warnings = [warning] if blind > max(2, len(poses) / 4) or blind == len(poses) else []
+        if self._filter.is_full:
+            warnings.append(
+                f"fastslam's map reached its limit of {MOST_LANDMARKS} landmarks and took no more."
+            )
+        return Estimate(
+            np.array(self._times),
+            poses,
+            covariances,
+            [replace(view, pose=pose) for view, pose in zip(self._views, poses, strict=True)],
+            landmarks=landmarks,
+            counts={"point features": self._features, "landmarks": len(landmarks)},
+            warnings=warnings,
+        )
+
+    def _start(self, step: Step) -> PointFilter:
+        pose, settings = step.track.planar(step.scan.time), self.config.fastslam
+        return PointEkf(pose) if settings.filter == "ekf" else ParticleFilter(pose, settings.particles)
+
+    def _predict(self, point_filter: PointFilter, step: Step) -> None:
+        """Inertia drifts unless landmarks hold it. Without them, the navigation filter knows better."""
+        scan, last = step.scan, self._fixes[-1]
+        readings = [reading for reading in self._readings if scan.previous_time < reading.time <= scan.time]
+        if not (last.status is Status.TRACKING and follow_inertia(point_filter, step, readings, self.config)):
+            follow_dead_reckoning(point_filter, scan)
+            self._coasted += se2.rotate(last.pose[2], scan.motion[:2])
+
+    def _map_T_filter(self) -> Array:
+        """No landmark tells north, so the whole map is turned about its start to agree with the compass."""
+        offsets, start = np.array(self._compass_offsets), self._fixes[0].pose[:2]
+        from_middle = np.abs(offsets - np.sort(offsets)[len(offsets) // 2])
+        turn = offsets[from_middle <= 3 * np.radians(self.config.imu.heading_sigma)].mean()
+        return np.append(start - se2.rotate(turn, start), turn)
+
+    def _in_map(self, poses: Array, covariances: Array) -> tuple[Array, Array]:
+        """Poses (..., 3) of the filter, whose covariances gain the doubt about north and about the start."""
+        map_T_filter = self._map_T_filter()
+        _, by_pose = se2.compose_jacobians(map_T_filter, poses)
+        poses = se2.compose(map_T_filter, poses)
+        north = north_covariance(poses, self._fixes[0].pose, np.radians(self.config.imu.heading_sigma))
+        return poses, propagate(by_pose, covariances) + north + np.diag([_START_SIGMA**2, _START_SIGMA**2, 0])

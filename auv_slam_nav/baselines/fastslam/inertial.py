@@ -1,0 +1,79 @@
+"""The motion model. The vehicle's state is x, y, yaw, and its velocity forward and to the left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auv_slam_common.arrays import Array, outer
+from auv_slam_common.geometry import se2
+
+POSE, VELOCITY, VEHICLE = slice(0, 3), slice(3, 5), slice(0, 5)
+
+
+@dataclass(frozen=True)
+class MotionNoise:
+    """Variances gained in a second."""
+
+    velocity: float
+    position: float
+    yaw: float
+
+
+@dataclass(frozen=True)
+class Leg:
+    """What the inertial sensors alone say of a short time, in the vehicle's frame at its start."""
+
+    duration: float
+    shift: Array  # (2,) of a vehicle that began at rest
+    boost: Array  # (2,) the velocity gained
+    turn: float
+
+
+def integrate(times: Array, accelerations: Array, yaws: Array, cuts: Array) -> list[Leg]:
+    """The legs between consecutive cuts, from level accelerations (n, 2) and unwrapped yaws.
+
+    A leg does not depend on the state, so the samples are summed once and not once for each particle.
+    """
+    grid = np.union1d(times[(times > cuts[0]) & (times < cuts[-1])], cuts)
+    *sampled, headings = (np.interp(grid, times, column) for column in (*accelerations.T, yaws))
+    velocities = _running_integral(se2.rotate(headings, np.column_stack(sampled)), grid)
+    positions = _running_integral(velocities, grid)
+    at = np.searchsorted(grid, cuts)
+    durations, back = np.diff(cuts), -headings[at[:-1]]
+    shifts = se2.rotate(back, np.diff(positions[at], axis=0) - velocities[at[:-1]] * durations[:, None])
+    boosts = se2.rotate(back, np.diff(velocities[at], axis=0))
+    return list(map(Leg, durations.tolist(), shifts, boosts, np.diff(headings[at]).tolist()))
+
+
+def advance(vehicle: Array, leg: Leg, noise: MotionNoise) -> tuple[Array, Array, Array]:
+    """States (..., 5) after the leg, their derivatives by the states before, and the covariance gained."""
+    time, velocity = leg.duration, vehicle[..., VELOCITY]
+    world_R_before, after_R_before = se2.rotation(vehicle[..., 2]), se2.rotation(-leg.turn)
+    travel = se2.rotate(vehicle[..., 2], velocity * time + leg.shift)
+    moved = np.empty_like(vehicle)
+    moved[..., :2] = vehicle[..., :2] + travel
+    moved[..., 2] = vehicle[..., 2] + leg.turn
+    moved[..., VELOCITY] = (velocity + leg.boost) @ after_R_before.T
+
+    swing = se2.perpendicular(travel)
+    jacobian = np.zeros((*vehicle.shape, 5))
+    jacobian[..., POSE, POSE] = np.eye(3)
+    jacobian[..., :2, 2] = swing
+    jacobian[..., :2, VELOCITY] = time * world_R_before
+    jacobian[..., VELOCITY, VELOCITY] = after_R_before
+
+    # A gyro error turns the axes, and not the velocity over the ground.
+    by_turn = np.concatenate(
+        [swing / 2, np.ones_like(swing[..., :1]), -se2.perpendicular(moved[..., 3:])], -1
+    )
+    gained = noise.yaw * time * outer(by_turn)
+    coupling = noise.velocity * time**2 / 2 * se2.rotation(moved[..., 2])
+    gained[..., :2, VELOCITY] += coupling
+    gained[..., VELOCITY, :2] += np.swapaxes(coupling, -1, -2)
+    place, speed = noise.position * time + noise.velocity * time**3 / 3, noise.velocity * time
+    return moved, jacobian, gained + np.diag([place, place, 0, speed, speed])
+
+
+def _running_integral(values: Array, times: Array) -> Array:
+    areas = (values[1:] + values[:-1]) / 2 * np.diff(times)[:, None]
+    return np.concatenate([np.zeros((1, 2)), np.cumsum(areas, axis=0)])

@@ -1,0 +1,136 @@
+"""Beams to lines, lines to the filter."""
+
+from dataclasses import replace
+from math import inf, radians
+from operator import attrgetter
+
+import numpy as np
+
+from auv_slam_common.arrays import Array, propagate
+from auv_slam_common.config import Config
+from auv_slam_common.geometry import se2
+from auv_slam_common.odometry.track import Track
+from auv_slam_common.records import Beam
+from auv_slam_nav.baselines.lines.line_map import LineMap, Sighting
+from auv_slam_nav.baselines.lines.walls import trimmed
+from auv_slam_nav.maps.view import View
+from auv_slam_nav.slam.estimator import (
+    Estimate,
+    Estimator,
+    PoseEstimate,
+    Status,
+    Step,
+    north_covariance,
+    view_of,
+)
+from auv_slam_sonar.lines.hough import LineDetector, Rays
+from auv_slam_sonar.lines.imprint import Line
+from auv_slam_sonar.lines.site import Site
+from auv_slam_sonar.lines.voters import Voters, unit
+from auv_slam_sonar.segmentation import Segmenter
+from auv_slam_sonar.undistortion import beam_rays, is_level
+
+_LATENCY_SIGMA = 0.5  # s by which the sonar's stamps may be off, which turns a line when the vehicle turns
+_LASTING_COMPASS_ERROR = 1 / 3  # of imu.heading_sigma
+_SWEEPS_UNAIDED = 1  # without a match, that still count as tracking
+_WORTH_A_WARNING = 0.25  # of the sweeps
+
+
+class LineEkf(Estimator):
+    wants = (Beam,)
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._segmenter = Segmenter(config)
+        self._detector = LineDetector(config)
+        self._site = Site()
+        self._map: LineMap | None = None
+        self._times: list[float] = []
+        self._views: list[View] = []
+        self._counts = {"lines detected": 0, "lines rejected": 0, "lines matched": 0}
+        self._last_match = -inf  # the number of that sweep
+        self._unaided = 0  # sweeps
+
+    def update(self, step: Step) -> PoseEstimate:
+        track, time = step.track, step.scan.time
+        if self._map is None:
+            self._map = LineMap(track, time, self.config.lines.confidence)
+        matched = self._counts["lines matched"]
+        for line in self._usable(self._detect(step)):
+            self._map.predict(track, max(line.time, self._map.time))
+            self._counts["lines matched"] += self._map.observe(sighting_of(line, track, self._map.time))
+        self._map.predict(track, max(time, self._map.time))
+        pose, covariance = self._map.keep_pose(track, time)
+
+        if self._counts["lines matched"] > matched:
+            self._last_match = len(self._times)
+        tracking = len(self._times) - self._last_match <= _SWEEPS_UNAIDED
+        self._unaided += not tracking
+        self._times.append(time)
+        self._views.append(view_of(step, pose))
+        status = Status.TRACKING if tracking else Status.DEAD_RECKONING
+        return PoseEstimate(pose, covariance + self._doubt_about_north(pose), status)
+
+    def estimate(self) -> Estimate:
+        if self._map is None:
+            return Estimate.empty()
+        poses = se2.difference(self._map.past.poses, np.zeros(3))
+        views = [replace(view, pose=pose) for view, pose in zip(self._views, poses, strict=True)]
+        return Estimate(
+            np.array(self._times),
+            poses,
+            self._map.past.covariances + self._doubt_about_north(poses),
+            views,
+            walls=trimmed(self._map.walls, views),
+            counts=dict(self._counts),
+            warnings=self._warnings(),
+        )
+
+    def _doubt_about_north(self, poses: Array) -> Array:
+        sigma = radians(self.config.imu.heading_sigma) * _LASTING_COMPASS_ERROR
+        return north_covariance(poses, self._views[0].pose, sigma)
+
+    def _warnings(self) -> list[str]:
+        share = self._unaided / len(self._times)
+        if share < _WORTH_A_WARNING:
+            return []
+        return [
+            f"The lines estimator recognised no straight wall in {share:.0%} of the sweeps, and used dead "
+            "reckoning there. For rough or curved walls, choose the graph estimator."
+        ]
+
+    def _usable(self, lines: list[Line]) -> list[Line]:
+        """In order of time."""
+        usable = lines if self._site.is_built(lines) else []
+        self._counts["lines detected"] += len(lines)
+        self._counts["lines rejected"] += len(lines) - len(usable)
+        return sorted(usable, key=attrgetter("time"))
+
+    def _detect(self, step: Step) -> list[Line]:
+        """In the track's frame."""
+        track = step.track
+        beams = [beam for beam in step.measurements if isinstance(beam, Beam) and beam.time >= track.times[0]]
+        if not beams:
+            return []
+        times, angles = np.array([(beam.time, beam.angle) for beam in beams]).T
+        origins, directions = beam_rays(self.config.sonar, track, times, angles)
+        poses = track.planar(times)
+        bearings = poses[:, 2] + np.arctan2(directions[:, 1], directions[:, 0])
+        echoes = self._segmenter.find_in(beams)
+        rows = echoes.beams
+        ranges = echoes.ranges * np.hypot(*directions[rows, :2].T)
+        places = se2.transform(poses[rows], origins[rows, :2])
+        voters = Voters(times[rows], places, bearings[rows], ranges, echoes.sigmas, echoes.lengths)
+        return self._detector.add(Rays(times, angles, bearings), voters.take(is_level(directions[rows])))
+
+
+def sighting_of(line: Line, track: Track, time: float) -> Sighting:
+    """A line of the track's frame from where the vehicle is at `time`, less sure by the motion between."""
+    base_T_track = se2.inverse(track.planar(time))
+    centre, theta = se2.transform(base_T_track, line.centre), line.theta + base_T_track[2]
+    base_T_then, noise = track.motion(time, line.time)
+    early, late = track.planar(line.time + _LATENCY_SIGMA * np.array([-0.5, 0.5]))
+    noise[2, 2] += (late[2] - early[2]) ** 2
+    swing = se2.transform_jacobian(np.zeros(3), centre - base_T_then[:2])
+    covariance = line.covariance + propagate(np.array([unit(theta) @ swing, (0, 0, 1)]), noise)
+    return Sighting(centre, theta, covariance, se2.transform(base_T_track, line.ends))

@@ -1,0 +1,1 @@
+"""The three filters that match scans with probabilistic ICP."""

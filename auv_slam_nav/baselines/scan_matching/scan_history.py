@@ -1,0 +1,73 @@
+"""The scans that a filter keeps in its state, and how the ones that it has let go follow them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.geometry import se2
+from auv_slam_nav.maps.view import View
+from auv_slam_sonar.matching.cloud import Cloud
+
+_RECENT = 10  # the latest scans are never let go
+
+
+@dataclass(slots=True, eq=False)
+class KeptScan:
+    number: int  # among all scans of the dive
+    cloud: Cloud | None  # None if it saw too little to be matched
+    view: View
+
+
+class ScanHistory:
+    """A slot is a place in `kept`, and in the filter's state. Arguments named `poses` are by slot."""
+
+    def __init__(self) -> None:
+        self.kept: list[KeptScan] = []
+        self.times: list[float] = []
+        # For each scan let go: its number, that of the kept scan that carries it, and carrier_T_scan.
+        self._riders: Array = np.empty(0, dtype=int)
+        self._carriers: Array = np.empty(0, dtype=int)
+        self._offsets: Array = np.empty((0, 3))
+        self._covariances: Array = np.empty((0, 3, 3))
+
+    def add(self, time: float, cloud: Cloud | None, view: View) -> None:
+        self.kept.append(KeptScan(len(self.times), cloud, view))
+        self.times.append(time)
+
+    def candidates(self, poses: Array, radius: float, limit: int) -> list[int]:
+        """Slots of scans near the latest, spread evenly from the one before it back to the oldest."""
+        near = np.hypot(*(poses[:-1, :2] - poses[-1, :2]).T) <= radius
+        near[-1:] = True
+        slots = [int(slot) for slot in np.flatnonzero(near)[::-1] if self.kept[slot].cloud is not None]
+        return [slots[round(place)] for place in np.linspace(0, len(slots) - 1, min(limit, len(slots)))]
+
+    def let_go(self, poses: Array, covariances: Array) -> int:
+        """Drops the scan that adds least to the map, and gives the slot that it had."""
+        x, y = poses[:-_RECENT, :2].T
+        gaps = np.hypot(x - x[:, None], y - y[:, None])
+        gaps[np.triu_indices(len(x))] = np.inf  # of two neighbours the older stays: it has drifted less
+        worth = gaps.min(axis=1)
+        worth[[slot for slot in range(1, len(x)) if self.kept[slot].cloud is None]] *= 0.01
+        slot = int(worth.argmin())
+        self._hand_over(slot, int(gaps[slot].argmin()), poses, covariances[slot])
+        return slot
+
+    def whole_dive(self, poses: Array, covariances: Array) -> tuple[Array, Array]:
+        """Poses and covariances of every scan, from those of the kept ones."""
+        all_poses, all_covariances = np.empty((len(self.times), 3)), np.empty((len(self.times), 3, 3))
+        numbers = [scan.number for scan in self.kept]
+        all_poses[numbers], all_covariances[numbers] = poses, covariances
+        all_poses[self._riders] = se2.compose(all_poses[self._carriers], self._offsets)
+        all_covariances[self._riders] = self._covariances
+        return all_poses, all_covariances
+
+    def _hand_over(self, slot: int, carrier: int, poses: Array, covariance: Array) -> None:
+        number = self.kept.pop(slot).number
+        self._riders = np.append(self._riders, number)
+        self._carriers = np.append(self._carriers, number)
+        self._offsets = np.append(self._offsets, np.zeros((1, 3)), axis=0)
+        self._covariances = np.append(self._covariances, covariance[None], axis=0)
+        moved = self._carriers == number
+        self._carriers[moved] = self.kept[carrier].number
+        self._offsets[moved] = se2.compose(se2.between(poses[carrier], poses[slot]), self._offsets[moved])

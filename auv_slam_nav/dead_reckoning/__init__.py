@@ -1,0 +1,1 @@
+"""The navigation filter, which turns attitude, velocity and depth into odometry."""

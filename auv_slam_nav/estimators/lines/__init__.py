@@ -1,5 +1,0 @@
-"""Line SLAM, after Ribas, Ridao, Tardós and Neira (2007)."""
-
-from auv_slam_nav.estimators.lines.estimator import LineEkf
-
-__all__ = ["LineEkf"]

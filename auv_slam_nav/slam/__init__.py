@@ -1,0 +1,1 @@
+"""What surrounds any estimator: its interface, its input queue and the corrected pose."""

@@ -1,0 +1,119 @@
+"""The one interface behind which every estimator sits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+
+from auv_slam_common.arrays import Array, outer
+from auv_slam_common.config import Config
+from auv_slam_common.errors import ConfigError
+from auv_slam_common.geometry import se2
+from auv_slam_common.odometry.track import Track
+from auv_slam_common.records import Measurement, Scan
+from auv_slam_nav.maps.map_file import SavedMap
+from auv_slam_nav.maps.view import View
+
+
+@dataclass(slots=True, eq=False)
+class Step:
+    """One sweep, with all that happened since the one before."""
+
+    scan: Scan  # its motion always starts at the previous step's scan
+    track: Track  # from the previous scan's time, or this sweep's start, to this sweep's end
+    measurements: Sequence[Measurement] = ()  # of the types in `wants`, in order, up to this sweep's end
+    bridging: bool = False  # the sonar was silent: the scan is empty, and only marks a time
+
+
+@dataclass(frozen=True, eq=False)
+class Hint:
+    """Where the track is thought to lie in an earlier map."""
+
+    map_T_track: Array  # (3,)
+    sigma: float  # of the vehicle's position
+    continues: bool = False  # it follows from the map's last scan, and shares that scan's error
+
+
+class Status(Enum):
+    TRACKING = "tracking"  # the sonar corrected this pose
+    DEAD_RECKONING = "dead reckoning"  # it saw nothing that it could use
+    LOST = "lost"  # the place in the given map is not known yet
+
+
+@dataclass(slots=True, eq=False)
+class PoseEstimate:
+    """Where the vehicle was at the latest scan's time."""
+
+    pose: Array  # (3,) map_T_base
+    covariance: Array  # (3, 3)
+    status: Status
+
+
+@dataclass(frozen=True)
+class Calibration:
+    value: float
+    sigma: float
+    unit: str
+    parameter: str = ""  # the vehicle file's entry that it corrects, if any
+    corrected: str = ""  # what that entry should read
+
+
+@dataclass(slots=True, eq=False)
+class Estimate:
+    """The best present knowledge of the whole dive. Later updates do not change it."""
+
+    times: Array  # (k,) of every scan so far
+    poses: Array  # (k, 3) map_T_base
+    covariances: Array  # (k, 3, 3)
+    views: Sequence[View]  # the map: it may leave scans out, and hold those of earlier dives
+    loops: Array = field(default_factory=lambda: np.empty((0, 2, 2)))  # both ends of each closure
+    walls: Array = field(default_factory=lambda: np.empty((0, 2, 2)))  # both ends of each line
+    landmarks: Array = field(default_factory=lambda: np.empty((0, 2)))
+    calibration: Mapping[str, Calibration] = field(default_factory=dict)
+    counts: Mapping[str, int] = field(default_factory=dict)
+    warnings: Sequence[str] = ()  # whole sentences, for the user
+    origin: tuple[float, float] | None = None  # latitude and longitude of the map's (0, 0), in degrees
+    state: Mapping[str, Array] = field(default_factory=dict)  # what else the estimator needs to resume
+
+    @classmethod
+    def empty(cls) -> "Estimate":
+        return cls(np.empty(0), np.empty((0, 3)), np.empty((0, 3, 3)), [])
+
+
+class Estimator(ABC):
+    """The map frame is the track's frame at the first scan, unless an earlier map sets it."""
+
+    wants: ClassVar[tuple[type, ...]] = ()  # kinds of raw measurement that it needs beside the scans
+    bridges_silence: ClassVar[bool] = False  # whether it takes steps while the sonar is silent too
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    @abstractmethod
+    def update(self, step: Step) -> PoseEstimate: ...
+
+    @abstractmethod
+    def estimate(self) -> Estimate: ...
+
+    def resume(self, saved: SavedMap) -> None:
+        """Takes on an earlier map, in which the vehicle's place is not known yet."""
+        raise ConfigError(f"only the graph estimator can use a map, not {self.config.slam.estimator}")
+
+    def suggest(self, hint: Hint) -> None:  # noqa: B027
+        """Without a map there is nothing to do."""
+
+
+def view_of(step: Step, pose: Array) -> View:
+    """The step's scan, unchanged, at a pose."""
+    height = float(step.track.interpolate(step.track.poses[:, 2], step.scan.time))
+    return View(pose, step.scan.points, step.scan.origins, height)
+
+
+def north_covariance(poses: Array, start: Array, sigma: float) -> Array:
+    """(..., 3, 3) A filter averages the compass, but an error in all of its readings turns the whole map."""
+    turn = np.ones_like(poses)
+    turn[..., :2] = se2.perpendicular(poses[..., :2] - start[..., :2])
+    return outer(sigma * turn)

@@ -1,0 +1,113 @@
+"""Matching and searching, on scans of walls whose shape is known exactly."""
+
+import numpy as np
+import pytest
+from support.jacobians import numerical_jacobian
+from support.views import basin_view
+
+from auv_slam_common.config.sensors import Sonar
+from auv_slam_common.geometry import se2
+from auv_slam_nav.graph import registration
+from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.registration import LocalMap, register
+from auv_slam_nav.graph.search import Walls, search
+from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.surfels import rigid_surfels
+
+PRIOR = np.diag([1.0, 1.0, 0.003, 1e-4, 1e-4, 1e-6])
+ANGLES = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+
+
+def scan_of(points, random):
+    noisy = points * (1 + random.normal(0, 0.1, len(points)) / np.hypot(*points.T))[:, None]
+    return rigid_surfels(noisy, np.zeros_like(points), Sonar()).usable()
+
+
+def basin(pose):
+    return basin_view(pose, 200).points
+
+
+def corridor(pose):
+    sine = np.sin(ANGLES + pose[2]) + 1e-9
+    ranges = (np.where(sine > 0, 8, -8) - pose[1]) / sine
+    return se2.rotate(ANGLES, np.column_stack([ranges, 0 * ranges]))[ranges < 40]
+
+
+def matched(world, first, second, guess, seed):
+    random, smoother = np.random.default_rng(seed), Smoother(v.WIDTH, np.ones(v.SHARED))
+    smoother.add_nodes(np.array([[*first, 0, 0, 0]]))
+    local_map = LocalMap([1], [scan_of(world(np.array(first)), random)], smoother)
+    scan = scan_of(world(np.array(second)), random)
+    return register(scan, local_map, np.array([*guess, 0, 0, 0], float), PRIOR, smoother.shared)
+
+
+def test_the_stated_covariance_covers_the_error():
+    truth = (4.0, 1.0, 2.0)
+    matches = [matched(basin, (0, 0, 0.3), truth, (4.8, 0.4, 2.05), seed) for seed in range(30)]
+    errors = np.array([match.node[:3] - truth for match in matches])
+    assert np.abs(errors[:, :2]).max() < 0.15
+    ratios = np.sqrt(np.diag(matches[0].covariance)[:3] / np.mean(errors**2, axis=0))
+    assert (ratios > 0.8).all()
+    assert (ratios < 5).all()
+
+
+def test_a_corridor_says_nothing_along_its_length_and_does_not_pull_toward_standing_still():
+    matches = [matched(corridor, (0, 0, 0), (3, 1, 0.1), (3, 0.4, 0.12), seed) for seed in range(20)]
+    poses = np.array([match.node[:3] for match in matches])
+    assert np.abs(poses[:, 0] - 3).max() < 0.05
+    assert np.abs(poses[:, 1] - 1).max() < 0.1
+    for match in matches:
+        information = match.factors(2, np.zeros(v.SHARED)).forms[0]
+        assert information[0, 0] < 1e-3 * information[1, 1]
+
+
+def test_another_place_is_no_match():
+    assert matched(lambda pose: basin(pose) * (1 + 2 * pose[0]), (0, 0, 0), (1, 0, 0), (0, 0, 0), 0) is None
+
+
+def test_a_factor_holds_the_derivatives_of_its_residuals(monkeypatch):
+    monkeypatch.setattr(registration, "PAIR_SIGMAS", (1e-6,) * 3)
+    monkeypatch.setattr(registration, "PAIR_SIGMAS_PER_METRE", (0,) * 3)
+    monkeypatch.setattr(registration, "BLIND", 0)
+    match = matched(basin, (1, 2, 2.9), (5, 1, -3.0), (5, 1, -3.0), 0)
+    pairs, known, random = match.pairs, match.local_map, np.random.default_rng(0)
+    for surfels in (match.scan, known.surfels):
+        surfels.offsets[:] = np.linspace(-0.5, 0.5, len(surfels))
+        surfels.shifts[..., v.LATENCY] = random.normal(size=(len(surfels), 2))
+    factor = match.factors(2, np.zeros(v.SHARED))
+
+    def residuals(values):
+        first, shared = np.append(known.values[0, :3], values[v.FIRST_SLIP]), values[v.FIRST_SHARED :]
+        second = np.append(se2.compose(first[:3], values[v.RELATIVE]), values[v.SECOND_SLIP])
+        gaps = (
+            match.scan.placed(second, shared)[0][pairs.own]
+            - known.surfels.placed(first, shared)[0][pairs.other]
+        )
+        return np.sum(pairs.jacobians[:, :2] * gaps, axis=1)
+
+    checked = [*range(v.FIRST_SHARED), v.FIRST_SHARED + v.LATENCY]
+    jacobian = numerical_jacobian(residuals, factor.centres[0])[:, checked]
+    expected = jacobian.T * pairs.weights @ jacobian
+    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
+    np.testing.assert_allclose(factor.forms[0][np.ix_(checked, checked)] / scale, expected / scale, atol=0.02)
+
+
+def walls_of(points, pose):
+    scan = scan_of(points, np.random.default_rng(0))
+    return Walls(se2.transform(pose, scan.points), se2.rotate(pose[2], scan.normals))
+
+
+def test_the_search_finds_a_place_from_tens_of_metres_away():
+    truth, guess = np.array([8.0, 2, 1.0]), np.array([38.0, -20, 1.1])
+    known = walls_of(basin(np.array([5.0, 3, 0])), np.array([5.0, 3, 0]))
+    peak = search(walls_of(basin(truth), guess), known, guess, np.diag([15, 15, 0.05]) ** 2, 0.5)
+    assert np.hypot(*(peak.pose - truth)[:2]) < 1
+    assert peak.pose[2] == pytest.approx(truth[2], abs=0.05)
+    assert peak.rival < 0.8 * peak.score
+
+
+def test_along_a_corridor_the_search_has_rivals():
+    pose = np.zeros(3)
+    walls = walls_of(corridor(pose), pose)
+    peak = search(walls, walls, pose, np.diag([5, 5, 0.01]) ** 2, 1.0)
+    assert peak.rival > 0.8 * peak.score
