@@ -6,7 +6,7 @@ from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.history import NO_COMPASS
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
-from auv_slam_nav.graph.smoother import DROPPED, Smoother
+from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
 from auv_slam_nav.slam.estimator import Step
 
 ERROR_TIME = 60.0  # s; so long an error of the navigation filter's heading lasts
@@ -28,27 +28,27 @@ def compass_factor(step: Step, node: int, blind: bool) -> Factors:
     if variance >= NO_COMPASS:
         return Factors.none(v.SIZE)
     share = min(max(scan.time - scan.previous_time, scan.duration, 0.1) / (2 * ERROR_TIME), 1)
-    centre, rows = np.zeros(v.SIZE), np.zeros((1, v.SIZE))
-    centre[2] = step.track.planar(scan.time)[2]
+    mean, rows = np.zeros(v.SIZE), np.zeros((1, v.SIZE))
+    mean[2] = step.track.planar(scan.time)[2]
     rows[0, [2, v.FIRST_SHARED + v.COMPASS_OFFSET]] = 1, -1
     if blind:
-        rows[0, v.FIRST_SHARED + v.DEVIATION_SINE] = -np.sin(centre[2])
-        rows[0, v.FIRST_SHARED + v.DEVIATION_COSINE] = -np.cos(centre[2])
+        rows[0, v.FIRST_SHARED + v.DEVIATION_SINE] = -np.sin(mean[2])
+        rows[0, v.FIRST_SHARED + v.DEVIATION_COSINE] = -np.cos(mean[2])
     noise = np.array([[variance / share]])
-    return Factors.gaussian(Kind.COMPASS, (WORLD, node), centre, rows, noise, TOLERANCE**2 * share)
+    return Factors.gaussian(Kind.COMPASS, (WORLD, node), mean, rows, noise, TOLERANCE**2 * share)
 
 
 def side_with_majority(smoother: Smoother) -> None:
     """A dive that starts beside steel takes a false north. Once most headings say so, the map is turned."""
     factors = smoother.factors
     headings = factors.kinds == Kind.COMPASS
-    refused = headings & (smoother.weights <= DROPPED)
+    refused = headings & (smoother.weights <= OUTLIER_WEIGHT)
     held_otherwise = (factors.kinds == Kind.GPS).any() or not smoother.free[
-        factors.ends[factors.ends > 0]
+        factors.keys[factors.keys > 0]
     ].all()
     if refused.sum() <= MAJORITY * headings.sum() or held_otherwise:
         return
-    misses = se2.wrap(factors.centres[refused, 2] - smoother.nodes[factors.ends[refused, 1], 2])
+    misses = se2.wrap(factors.linearization_points[refused, 2] - smoother.nodes[factors.keys[refused, 1], 2])
     pivot = smoother.nodes[1, v.POSE].copy()
     turned = pivot + np.array([0, 0, np.median(misses)])
     smoother.nodes[1:, v.POSE] = se2.compose(turned, se2.between(pivot, smoother.nodes[1:, v.POSE]))

@@ -29,28 +29,28 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """Any number of them. With d the variables less `centres`, χ² = [d, 1] · form · [d, 1]."""
+    """Any number of them. With d the variables less `linearization_points`, χ² = [d, 1] · form · [d, 1]."""
 
-    ends: Array  # (f, 2) node numbers
+    keys: Array  # (f, 2) node numbers
     kinds: Array  # (f,)
-    centres: Array  # (f, z)
-    forms: Array  # (f, z + 1, z + 1)
-    tolerances: Array  # (f,) the χ² past which it is doubted; infinite if it never is
+    linearization_points: Array  # (f, z)
+    information: Array  # (f, z + 1, z + 1)
+    chi2_thresholds: Array  # (f,) the χ² past which it is first_new; infinite if it never is
 
     @classmethod
     def gaussian(
         cls,
         kind: Kind,
-        ends: tuple[int, int],
-        centre: Array,
+        keys: tuple[int, int],
+        mean: Array,
         rows: Array,
         noise: Array,
-        tolerance: float = np.inf,
+        chi2_threshold: float = np.inf,
     ) -> "Factors":
         """One factor: rows · d is zero, with the covariance `noise`. A further column is a constant."""
-        form, width = np.zeros((len(centre) + 1,) * 2), rows.shape[1]
+        form, width = np.zeros((len(mean) + 1,) * 2), rows.shape[1]
         form[:width, :width] = rows.T @ np.linalg.solve(noise, rows)
-        return cls(np.array([ends]), np.array([kind]), centre[None], form[None], np.array([tolerance]))
+        return cls(np.array([keys]), np.array([kind]), mean[None], form[None], np.array([chi2_threshold]))
 
     @classmethod
     def joined(cls, groups: Sequence["Factors"]) -> "Factors":
@@ -58,11 +58,11 @@ class Factors:
 
     @classmethod
     def none(cls, size: int) -> "Factors":
-        forms = np.empty((0, size + 1, size + 1))
-        return cls(np.empty((0, 2), int), np.empty(0, int), np.empty((0, size)), forms, np.empty(0))
+        information = np.empty((0, size + 1, size + 1))
+        return cls(np.empty((0, 2), int), np.empty(0, int), np.empty((0, size)), information, np.empty(0))
 
     def __len__(self) -> int:
-        return len(self.ends)
+        return len(self.keys)
 
     def __getitem__(self, chosen: Array) -> "Factors":
         return Factors(*(getattr(self, each.name)[chosen] for each in fields(self)))

@@ -63,20 +63,20 @@ class GpsModel:
         )
         agree = np.hypot(*(positions - np.median(positions, axis=0)).T) < GATE * sigma
         position = positions[agree].mean(axis=0) if agree.any() else None
-        if position is None or not self._believed(node, position - values[:2] - shared[v.EAST :], sigma):
+        if position is None or not self._passes_gate(node, position - values[:2] - shared[v.EAST :], sigma):
             self._tally.count("gps fixes rejected", len(fixes))
             return []
         self._datum = datum[0], datum[1]
         self._tally.count("gps fixes used", int(agree.sum()))
         self._tally.count("gps fixes rejected", int((~agree).sum()))
 
-        centre, rows = np.zeros(v.SIZE), np.eye(2, v.SIZE) + np.eye(2, v.SIZE, v.FIRST_SHARED + v.EAST)
-        centre[:2] = position
+        mean, rows = np.zeros(v.SIZE), np.eye(2, v.SIZE) + np.eye(2, v.SIZE, v.FIRST_SHARED + v.EAST)
+        mean[:2] = position
         share = min((np.ptp(times[agree]) + 1) / ERROR_TIME, 1)
         noise = sigma**2 / share * np.eye(2)
-        return [Factors.gaussian(Kind.GPS, (WORLD, node), centre, rows, noise, GATE**2 * share)]
+        return [Factors.gaussian(Kind.GPS, (WORLD, node), mean, rows, noise, GATE**2 * share)]
 
-    def _believed(self, node: int, miss: Array, sigma: float) -> bool:
+    def _passes_gate(self, node: int, miss: Array, sigma: float) -> bool:
         jacobian = np.eye(2, v.WIDTH + v.SHARED) + np.eye(2, v.WIDTH + v.SHARED, v.WIDTH + v.EAST)
         if (
             miss @ np.linalg.solve(self._smoother.covariance([node], jacobian) + sigma**2 * np.eye(2), miss)

@@ -7,12 +7,12 @@ from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import Kind
 from auv_slam_nav.graph.registration import MIN_INLIERS, LocalMap
-from auv_slam_nav.graph.smoother import DROPPED, Smoother
+from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
 from auv_slam_nav.graph.surfels import Surfels
 from auv_slam_nav.maps.view import View
 
 LOCAL_MAP_SCANS = 4
-GAZE = 0.4  # share of the reach that a sector's looking another way counts as
+VIEW_DIRECTION_WEIGHT = 0.4  # share of the reach that a sector's looking another way counts as
 SPREAD = 0.5  # each further scan of a local map lies this share of its distance from those already chosen
 DEFAULT_REACH = 40.0  # m
 
@@ -21,24 +21,24 @@ class Keyframes:
     def __init__(self, smoother: Smoother) -> None:
         self._smoother = smoother
         self._scans: dict[int, tuple[Surfels, float]] = {}  # all echoes, and the vehicle's height
-        self._gazes: dict[int, Array] = {}
+        self._view_directions: dict[int, Array] = {}
         self.walls: dict[int, Surfels] = {}  # the usable part, of those that have enough
         self.reach = DEFAULT_REACH  # how far the sonar sees here
 
     def add(self, node: int, scan: Surfels, height: float) -> None:
         self._scans[node] = scan, height
-        self._gazes[node] = np.zeros(2)
+        self._view_directions[node] = np.zeros(2)
         usable = scan.usable()
         if len(usable) >= MIN_INLIERS:
             rays = usable.points - usable.origins
             ranges = np.hypot(*rays.T).clip(1e-6)
-            self._gazes[node] = np.mean(rays / ranges[:, None], axis=0)
+            self._view_directions[node] = np.mean(rays / ranges[:, None], axis=0)
             reach = max(float(np.quantile(ranges, 0.9)), 1.0)
             self.reach += (reach - self.reach) * (0.2 if self.walls else 1)
             self.walls[node] = usable
 
     def remove(self, node: int) -> None:
-        del self._scans[node], self._gazes[node]
+        del self._scans[node], self._view_directions[node]
         self.walls.pop(node, None)
 
     @property
@@ -47,28 +47,30 @@ class Keyframes:
 
     def view(self, node: int) -> View:
         (scan, height), values = self._scans[node], self._smoother.nodes[node]
-        points = scan.undistorted(values[v.SLIP], self._smoother.shared)
+        points = scan.deskewed(values[v.BIAS], self._smoother.shared)
         return View(values[v.POSE].copy(), points, scan.origins + scan.offsets[:, None] * values[3:5], height)
 
     def separations(self, node: int, pose: Array, others: list[int]) -> Array:
         """(n, 4) how each of the others differs from `node` at `pose`: in place, and in where it looked."""
         poses = self._smoother.nodes[others]
-        gazes = se2.rotate(poses[:, 2], np.reshape([self._gazes[other] for other in others], (-1, 2)))
-        turned = gazes - se2.rotate(pose[2], self._gazes[node])
-        return np.hstack([poses[:, :2] - pose[:2], GAZE * self.reach * turned])
+        view_directions = se2.rotate(
+            poses[:, 2], np.reshape([self._view_directions[other] for other in others], (-1, 2))
+        )
+        turned = view_directions - se2.rotate(pose[2], self._view_directions[node])
+        return np.hstack([poses[:, :2] - pose[:2], VIEW_DIRECTION_WEIGHT * self.reach * turned])
 
-    def tied_to(self, node: int, hops: int) -> Array:
+    def connected_to(self, node: int, hops: int) -> Array:
         """A mask of the nodes within so many factors: their places are well known relative to this one."""
         factors = self._smoother.factors
-        ends = factors.ends[
-            (self._smoother.weights > DROPPED) & np.isin(factors.kinds, (Kind.MOTION, Kind.MATCH))
+        keys = factors.keys[
+            (self._smoother.weights > OUTLIER_WEIGHT) & np.isin(factors.kinds, (Kind.MOTION, Kind.MATCH))
         ]
-        tied = np.zeros(len(self._smoother.nodes), bool)
-        tied[node] = True
+        connected = np.zeros(len(self._smoother.nodes), bool)
+        connected[node] = True
         for _ in range(hops):
-            tied[ends[tied[ends].any(axis=1)]] = True
+            connected[keys[connected[keys].any(axis=1)]] = True
         fixed = ~self._smoother.free
-        return tied | fixed if (tied & fixed).any() else tied
+        return connected | fixed if (connected & fixed).any() else connected
 
     def local_map(self, node: int, pose: Array, candidates: list[int]) -> LocalMap | None:
         """The nearest scan, then ever further ones: near scans overlap most, and far ones curb drift."""

@@ -17,7 +17,7 @@ from auv_slam_nav.graph.factors import WORLD, Factors, Kind
 from auv_slam_nav.slam.estimator import Step
 
 BIAS_LEARNING_TIME = 40.0  # s; the filter's heading error over this is the bias that it has left in the rate
-CRUISE_TIME = 40.0  # s
+MEAN_VELOCITY_TIME = 40.0  # s
 STEADINESS = 0.15  # the mean velocity of a sweep changes less than that of a moment
 UNMODELLED_SPEED = 0.01  # share of the speed
 LEAST_SPEED_SIGMA = 0.002  # m/s
@@ -49,7 +49,7 @@ class MotionModel:
         self._last: _Sweep
         # The scale multiplies this velocity of earlier scans. The present one has the residual's noise in it,
         # and least squares would shrink every distance just to shrink that.
-        self.cruise: Array = np.zeros(2)
+        self.mean_velocity: Array = np.zeros(2)
 
     def start(self, step: Step, node: int, pose: Array, position_sigma: float | None) -> Factors:
         """The first scan. Without a sigma it founds the map, and without a compass the map's heading too."""
@@ -59,37 +59,41 @@ class MotionModel:
         heading = 1e-4 if position_sigma is None and heading_variance(step) >= NO_COMPASS else np.pi**2
         centre = np.zeros(v.SIZE)
         centre[v.RELATIVE] = pose
-        slip = sweep.velocity_variance, sweep.velocity_variance, sweep.turn_variance
-        noise = np.diag([position, position, heading, *slip])
+        bias = sweep.velocity_variance, sweep.velocity_variance, sweep.turn_variance
+        noise = np.diag([position, position, heading, *bias])
         return Factors.gaussian(Kind.PRIOR, (WORLD, node), centre, np.eye(v.SIZE)[v.SECOND_NODE], noise)
 
-    def advance(self, step: Step, ends: tuple[int, int], dvl_yaw: float) -> Factors:
+    def advance(self, step: Step, keys: tuple[int, int], dvl_yaw: float) -> Factors:
         scan, last = step.scan, self._last
         interval = scan.time - scan.previous_time
         self._last = sweep = self._sweep(step, last.turn_variance / 2)
         moved = gyro_path(step.track, scan.previous_time, np.array([scan.time]))[0]
         pose_rows, pose_noise = self._pose_rows(step, moved, last, sweep)
-        slip_rows, slip_noise = self._slip_rows(interval, last, sweep)
-        self.cruise = self.cruise + (last.velocity - self.cruise) * min(interval / CRUISE_TIME, 1)
+        bias_rows, bias_noise = self._bias_rows(interval, last, sweep)
+        self.mean_velocity = self.mean_velocity + (last.velocity - self.mean_velocity) * min(
+            interval / MEAN_VELOCITY_TIME, 1
+        )
         centre = np.zeros(v.SIZE)
         centre[v.RELATIVE] = moved
         centre[:2] *= np.cos(dvl_yaw)  # The part of the DVL's turn that is not linear.
-        rows, noise = np.vstack([pose_rows, slip_rows]), np.diag([*pose_noise, *slip_noise])
-        return Factors.gaussian(Kind.MOTION, ends, centre, rows, noise)
+        rows, noise = np.vstack([pose_rows, bias_rows]), np.diag([*pose_noise, *bias_noise])
+        return Factors.gaussian(Kind.MOTION, keys, centre, rows, noise)
 
     def _pose_rows(self, step: Step, moved: Array, last: _Sweep, sweep: _Sweep) -> tuple[Array, list[float]]:
-        """The vehicle moved as reckoned, corrected by the calibration and by both slips for half the time."""
+        """The motion is dead reckoning's, corrected by the calibration and each bias for half the time."""
         scan, track = step.scan, step.track
         interval, sideways = scan.time - scan.previous_time, se2.perpendicular(moved[:2])
         rows = np.eye(3, v.SIZE + 1)
         by_first, by_second = se2.compose_jacobians(np.zeros(3), moved)[0], np.eye(3)
         by_second[:2, :2] = se2.rotation(moved[2])
-        rows[:, v.FIRST_SLIP], rows[:, v.SECOND_SLIP] = -interval / 2 * by_first, -interval / 2 * by_second
+        rows[:, v.FIRST_BIAS], rows[:, v.SECOND_BIAS] = -interval / 2 * by_first, -interval / 2 * by_second
         rows[:2, v.FIRST_SHARED + v.DVL_YAW] = -sideways
-        rows[:2, v.FIRST_SHARED + v.SCALE] = -v.DVL_SHARE * interval * se2.rotate(moved[2] / 2, self.cruise)
+        rows[:2, v.FIRST_SHARED + v.SCALE] = (
+            -v.DVL_SHARE * interval * se2.rotate(moved[2] / 2, self.mean_velocity)
+        )
         rows[2, v.FIRST_SHARED + v.GYRO_SCALE] = -moved[2]
 
-        # The slips explain most of the drift. Left are changes within a sweep, and gaps between sweeps.
+        # The biases explain most of the drift. Left are changes within a sweep, and gaps between sweeps.
         drift = _gain(track, track.drift, scan.previous_time, scan.time)
         yaw_drift = _gain(track, track.yaw_drift, scan.previous_time, scan.time) + 1e-10
         within = min(drift / 3, self._config.nav.acceleration**2 * interval**3 / 6)
@@ -98,10 +102,10 @@ class MotionModel:
         position = float(max(within, between) + swing + (LEAST_SPEED_SIGMA * interval) ** 2)
         return rows, [position, position, yaw_drift]
 
-    def _slip_rows(self, interval: float, last: _Sweep, sweep: _Sweep) -> tuple[Array, list[float]]:
-        """The slip is small; where the DVL is silent, the true velocity changes little; the bias wanders."""
+    def _bias_rows(self, interval: float, last: _Sweep, sweep: _Sweep) -> tuple[Array, list[float]]:
+        """The bias is small; where the DVL is silent, the true velocity changes little; the bias wanders."""
         rows = np.zeros((5, v.SIZE + 1))
-        first, second = rows[:, v.FIRST_SLIP], rows[:, v.SECOND_SLIP]
+        first, second = rows[:, v.FIRST_BIAS], rows[:, v.SECOND_BIAS]
         second[:2, :2] = np.eye(2)
         small = sweep.velocity_variance / tanh(interval / (2 * sweep.error_time))
 
@@ -131,13 +135,13 @@ class MotionModel:
 def predicted(motion: Factors, node: Array, shared: Array, covariance: Array) -> tuple[Array, Array]:
     """The next node, and its covariance were this one's pose exact.
 
-    `covariance` is of this node's slip and the shared values.
+    `covariance` is of this node's bias and the shared values.
     """
-    known, unknown = np.r_[v.FIRST_SLIP, v.FIRST_SHARED : v.SIZE + 1], v.SECOND_NODE
-    form = motion.forms[0]
+    known, unknown = np.r_[v.FIRST_BIAS, v.FIRST_SHARED : v.SIZE + 1], v.SECOND_NODE
+    form = motion.information[0]
     noise = np.linalg.inv(form[np.ix_(unknown, unknown)])
     gain = -noise @ form[np.ix_(unknown, known)]
-    values = motion.centres[0, unknown] + gain @ np.concatenate([node[v.SLIP], shared, [1]])
+    values = motion.linearization_points[0, unknown] + gain @ np.concatenate([node[v.BIAS], shared, [1]])
     to_map = np.eye(v.WIDTH)
     to_map[:2, :2] = se2.rotation(node[2])
     values[v.POSE] = se2.compose(node[v.POSE], values[v.POSE])

@@ -11,31 +11,31 @@ DAMPING = 1e-9  # keeps a node solvable when every factor on it has been dropped
 
 
 def assemble(
-    factors: Factors, weights: Array, slopes: Array, nodes: Array, slots: Array
+    factors: Factors, weights: Array, gradients: Array, nodes: Array, slots: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The band, the border, the corner and the gradient.
 
-    `slopes` are each factor's form times its offsets; `slots` place each node in the band, or are -1.
+    `gradients` are each factor's form times its offsets; `slots` place each node in the band, or are -1.
     """
     width = nodes.shape[1]
     local, size = 2 * width - 3, (int(slots.max()) + 1) * width
-    poses, slots = nodes[factors.ends, :3], slots[factors.ends]
+    poses, slots = nodes[factors.keys, :3], slots[factors.keys]
     by_first, by_second = se2.between_jacobians(poses[:, 0], poses[:, 1])
     jacobians = np.zeros((len(factors), local, 2 * width))
     jacobians[:, :3, :3], jacobians[:, :3, width : width + 3] = by_first, by_second
     jacobians[:, np.arange(3, local), np.r_[3:width, width + 3 : 2 * width]] = 1
     jacobians *= np.repeat(slots >= 0, width, axis=1)[:, None]
     weighted = np.ascontiguousarray(jacobians.swapaxes(1, 2)) * weights[:, None, None]
-    rows = weighted @ factors.forms[:, :local]
-    rows[..., -1] = np.einsum("fij,fj->fi", weighted, slopes[:, :local])
+    rows = weighted @ factors.information[:, :local]
+    rows[..., -1] = np.einsum("fij,fj->fi", weighted, gradients[:, :local])
 
     # A fixed end adds zeros: they go to the other end's slot, so as not to widen the band.
     slots = np.where(slots >= 0, slots, np.maximum(slots[:, ::-1], 0))
     indices = (slots[..., None] * width + np.arange(width)).reshape(len(factors), -1)
     band = _summed_band(indices, rows[..., :local] @ jacobians, size)
     side = _summed_rows(indices, rows[..., local:], size)
-    corner = np.tensordot(weights, factors.forms, 1)[local:-1, local:-1]
-    return band, side[:, :-1], corner, np.append(side[:, -1], weights @ slopes[:, local:-1])
+    corner = np.tensordot(weights, factors.information, 1)[local:-1, local:-1]
+    return band, side[:, :-1], corner, np.append(side[:, -1], weights @ gradients[:, local:-1])
 
 
 def _summed_rows(indices: Array, rows: Array, size: int) -> Array:

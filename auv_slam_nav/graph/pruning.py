@@ -19,7 +19,7 @@ WINDOW = 8  # every scan stays for so many more, which smooth it
 
 
 @dataclass(frozen=True, eq=False)
-class _Retired:
+class _Pruned:
     anchor: int
     anchor_T_node: Array
     covariance: Array  # of that
@@ -31,33 +31,33 @@ class Pruner:
     def __init__(self, smoother: Smoother, keyframes: Keyframes) -> None:
         self._smoother = smoother
         self._keyframes = keyframes
-        self._passing: deque[int] = deque()
-        self._tethers: dict[int, Factors] = {}
-        self._retired: dict[int, _Retired] = {}
+        self._redundant: deque[int] = deque()
+        self._marginals: dict[int, Factors] = {}
+        self._pruned: dict[int, _Pruned] = {}
         self._last_kept: int | None = None
 
-    def review(self, node: int, tied: Array, keep: bool) -> None:
+    def review(self, node: int, connected: Array, keep: bool) -> None:
         """Decides on the newest node, just solved, and retires the one that leaves the window."""
         nodes = self._smoother.nodes
-        kept = [other for other in self._keyframes.nodes if other != node and other not in self._passing]
-        near = [other for other in kept if tied[other] or other == self._last_kept]
+        kept = [other for other in self._keyframes.nodes if other != node and other not in self._redundant]
+        near = [other for other in kept if connected[other] or other == self._last_kept]
         distances = np.linalg.norm(self._keyframes.separations(node, nodes[node, v.POSE], near), axis=1)
         ages = node - np.array(near, int)[distances < RADIUS * self._keyframes.reach]
         crowded = not keep and (len(ages) >= CROWD or np.sum(ages > 2 * WINDOW) >= OLD_CROWD)
-        if crowded or node - 1 in self._passing:
-            self._tethers[node] = self._tether(near[int(np.argmin(distances))], node)
+        if crowded or node - 1 in self._redundant:
+            self._marginals[node] = self._marginal_factor(near[int(np.argmin(distances))], node)
         if crowded:
-            self._passing.append(node)
+            self._redundant.append(node)
         else:
             self._last_kept = node
-        if self._passing and self._passing[0] <= node - WINDOW:
-            self._retire(self._passing.popleft())
+        if self._redundant and self._redundant[0] <= node - WINDOW:
+            self._prune(self._redundant.popleft())
 
     def poses(self, nodes: list[int]) -> tuple[Array, Array]:
         """(n, 3) and their covariances, retired or not."""
         poses, covariances = self._smoother.nodes[:, v.POSE].copy(), self._smoother.pose_covariances()
-        if self._retired:
-            gone, records = list(self._retired), self._retired.values()
+        if self._pruned:
+            gone, records = list(self._pruned), self._pruned.values()
             anchors = [each.anchor for each in records]
             relative = np.array([each.anchor_T_node for each in records])
             by_anchor, by_relative = se2.compose_jacobians(poses[anchors], relative)
@@ -67,32 +67,32 @@ class Pruner:
         poses[:, 2] = se2.wrap(poses[:, 2])
         return poses[nodes], covariances[nodes]
 
-    def _tether(self, anchor: int, node: int) -> Factors:
+    def _marginal_factor(self, anchor: int, node: int) -> Factors:
         """All that is known of the node relative to the anchor, given the shared values, as one factor."""
-        nodes, ends = self._smoother.nodes, (anchor, node)
+        nodes, keys = self._smoother.nodes, (anchor, node)
         jacobian = np.eye(v.WIDTH + v.SHARED, 2 * v.WIDTH + v.SHARED, v.WIDTH)
         jacobian[:3, :3], jacobian[:3, 6:9] = se2.between_jacobians(
             nodes[anchor, v.POSE], nodes[node, v.POSE]
         )
-        joint = self._smoother.covariance(ends, jacobian)
+        joint = self._smoother.covariance(keys, jacobian)
         own, shared = slice(v.WIDTH), slice(v.WIDTH, v.WIDTH + v.CALIBRATED)
         gain = np.linalg.solve(joint[shared, shared], joint[shared, own]).T
         rows = np.eye(v.SIZE)[v.SECOND_NODE]
         rows[:, v.CALIBRATION] = -gain
         noise = joint[own, own] - gain @ joint[shared, own]
-        return Factors.gaussian(Kind.MOTION, ends, self._smoother.variables(np.array([ends]))[0], rows, noise)
+        return Factors.gaussian(Kind.MOTION, keys, self._smoother.variables(np.array([keys]))[0], rows, noise)
 
-    def _retire(self, node: int) -> None:
-        tether, nodes = self._tethers.pop(node), self._smoother.nodes
-        anchor, own = int(tether.ends[0, 0]), v.SECOND_NODE
-        covariance = np.linalg.inv(tether.forms[0][np.ix_(own, own)])[:3, :3]
-        self._retired[node] = _Retired(
+    def _prune(self, node: int) -> None:
+        marginal, nodes = self._marginals.pop(node), self._smoother.nodes
+        anchor, own = int(marginal.keys[0, 0]), v.SECOND_NODE
+        covariance = np.linalg.inv(marginal.information[0][np.ix_(own, own)])[:3, :3]
+        self._pruned[node] = _Pruned(
             anchor, se2.between(nodes[anchor, v.POSE], nodes[node, v.POSE]), covariance
         )
         self._smoother.remove_node(node)
         self._keyframes.remove(node)
-        if node + 1 in self._passing:  # Its tether holds all that its factors to earlier scans said.
-            self._smoother.keep_factors(self._smoother.factors.ends[:, 1] != node + 1)
-            self._smoother.add(self._tethers[node + 1])
+        if node + 1 in self._redundant:  # Its marginal holds all that its factors to earlier scans said.
+            self._smoother.keep_factors(self._smoother.factors.keys[:, 1] != node + 1)
+            self._smoother.add(self._marginals[node + 1])
         else:
-            self._smoother.add(self._tethers.pop(node + 1))
+            self._smoother.add(self._marginals.pop(node + 1))

@@ -14,24 +14,24 @@ from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.graph.surfels import Surfels
 
 MAX_ITERATIONS = 12
-SETTLED = 0.02  # m
+CONVERGED = 0.02  # m
 FACING = cos(radians(40.0))
 KERNEL = 2.0  # σ
 INLIER = 2.5  # σ
-BLIND = 4.0  # σ of a normal's tilt: a wall no further from parallel to a direction says nothing about it
-MIN_WITNESSES = 10  # points; fewer that see along a corridor are as likely clutter as a feature
+DEGENERATE = 4.0  # σ of a normal's tilt: a wall no further from parallel to a direction says nothing about it
+MIN_CONSTRAINING_POINTS = 10  # points; fewer that see along a corridor are as likely clutter as a feature
 CORRELATION = 3.0  # neighbouring echoes share their errors, so this many count as one
 MIN_INLIERS = 8
 MIN_PAIRS = 5  # for a factor
 # What two scans disagree by as wholes, however many points they have.
 PAIR_SIGMAS = (0.08, 0.08, radians(0.25))
 PAIR_SIGMAS_PER_METRE = (0.015, 0.015, radians(0.08))  # walls look different from elsewhere
-MATCH_TOLERANCE = 16.0
+MATCH_CHI2_THRESHOLD = 16.0
 LAYER_GAP = 1e6  # m; keeps the scans of a local map apart in one search tree
 
 
 class LocalMap:
-    """Some scans, undistorted and placed by the latest estimate."""
+    """Some scans, deskewed and placed by the latest estimate."""
 
     def __init__(self, nodes: list[int], scans: list[Surfels], smoother: Smoother) -> None:
         self.nodes = np.array(nodes)
@@ -51,7 +51,7 @@ class LocalMap:
 
 
 @dataclass(frozen=True, eq=False)
-class _Pairs:
+class Correspondences:
     own: Array  # (m,) index into the scan
     other: Array  # (m,) index into the map
     residuals: Array  # (m,)
@@ -61,20 +61,20 @@ class _Pairs:
 
 
 @dataclass(frozen=True, eq=False)
-class Match:
-    node: Array  # (WIDTH,) the scan's pose and slip
+class Registration:
+    node: Array  # (WIDTH,) the scan's pose and bias
     covariance: Array  # of that, with the prior, relative to the local map
     inliers: int  # points that lie on the map
     scan: Surfels
     local_map: LocalMap
-    pairs: _Pairs
+    pairs: Correspondences
 
     @property
     def overlap(self) -> float:
         return self.inliers / len(self.scan)
 
     def factors(self, number: int, shared: Array) -> Factors:
-        """One for each scan of the map, with the derivatives by both slips and by the calibration."""
+        """One for each scan of the map, with the derivatives by both biases and by the calibration."""
         pairs, local_map = self.pairs, self.local_map
         layers = local_map.layers[pairs.other]
         other = local_map.values[layers]
@@ -84,74 +84,86 @@ class Match:
 
         rows = np.zeros((len(layers), v.SIZE + 1))
         rows[:, v.RELATIVE] = np.column_stack([in_other, turn])
-        rows[:, v.FIRST_SLIP] = np.column_stack([in_other, turn_about_other])
-        rows[:, v.FIRST_SLIP] *= -local_map.surfels.offsets[pairs.other, None]
-        rows[:, v.SECOND_SLIP] = np.column_stack([in_own, turn]) * self.scan.offsets[pairs.own, None]
+        rows[:, v.FIRST_BIAS] = np.column_stack([in_other, turn_about_other])
+        rows[:, v.FIRST_BIAS] *= -local_map.surfels.offsets[pairs.other, None]
+        rows[:, v.SECOND_BIAS] = np.column_stack([in_own, turn]) * self.scan.offsets[pairs.own, None]
         rows[:, v.CALIBRATION] = self._by_calibration(other[:, v.POSE])
         rows[:, -1] = pairs.residuals
 
         used = np.flatnonzero(np.bincount(layers, pairs.fits, len(local_map.nodes)) >= MIN_PAIRS)
         weights = (layers == used[:, None]) * pairs.weights
-        forms = (rows.T * weights[:, None]) @ rows
+        information = (rows.T * weights[:, None]) @ rows
         values, count = local_map.values[used], len(used)
         relative = se2.between(values[:, v.POSE], self.node[v.POSE])
         variances = np.square(PAIR_SIGMAS) + np.square(
             np.hypot(*relative[:, :2].T)[:, None] * PAIR_SIGMAS_PER_METRE
         )
-        slack = np.linalg.inv(forms[:, :3, :3] + np.eye(3) / variances[:, None])
-        forms -= forms[:, :, :3] @ slack @ forms[:, :3]
-        forms[:, -1, -1] = 0  # χ² counts only how far the graph has moved from the match.
+        slack = np.linalg.inv(information[:, :3, :3] + np.eye(3) / variances[:, None])
+        information -= information[:, :, :3] @ slack @ information[:, :3]
+        information[:, -1, -1] = 0  # χ² counts only how far the graph has moved from the match.
 
-        centres = np.hstack(
-            [relative, values[:, v.SLIP], np.tile(np.append(self.node[v.SLIP], shared), (count, 1))]
+        linearization_points = np.hstack(
+            [relative, values[:, v.BIAS], np.tile(np.append(self.node[v.BIAS], shared), (count, 1))]
         )
-        ends = np.column_stack([local_map.nodes[used], np.full(count, number)])
-        return Factors(ends, np.full(count, Kind.MATCH), centres, forms, np.full(count, MATCH_TOLERANCE))
+        keys = np.column_stack([local_map.nodes[used], np.full(count, number)])
+        return Factors(
+            keys,
+            np.full(count, Kind.MATCH),
+            linearization_points,
+            information,
+            np.full(count, MATCH_CHI2_THRESHOLD),
+        )
 
     def _by_calibration(self, other_poses: Array) -> Array:
         """(m, CALIBRATED) the derivatives of the residuals."""
         normals, pose = self.pairs.jacobians[:, :2], self.node[v.POSE]
         own, other = self.scan[self.pairs.own], self.local_map.surfels[self.pairs.other]
-        slopes: Array = np.einsum("mi,mij->mj", se2.rotate(-pose[2], normals), own.shifts)
-        slopes -= np.einsum("mi,mij->mj", se2.rotate(-other_poses[:, 2], normals), other.shifts)
+        gradients: Array = np.einsum("mi,mij->mj", se2.rotate(-pose[2], normals), own.calibration_jacobians)
+        gradients -= np.einsum(
+            "mi,mij->mj", se2.rotate(-other_poses[:, 2], normals), other.calibration_jacobians
+        )
         # A smaller map has smaller gaps, and would always win if they were left in the scale's derivative.
         here, there = se2.transform(pose, own.points), se2.transform(other_poses, other.points)
-        slopes[:, v.SCALE] += (1 - v.DVL_SHARE) * np.sum(normals * (here - there), axis=1)
-        return slopes
+        gradients[:, v.SCALE] += (1 - v.DVL_SHARE) * np.sum(normals * (here - there), axis=1)
+        return gradients
 
 
 def register(
     scan: Surfels, local_map: LocalMap, prior: Array, covariance: Array, shared: Array
-) -> Match | None:
-    """Finds the scan's pose and slip. The gate starts as wide as the prior, and narrows."""
+) -> Registration | None:
+    """Finds the scan's pose and bias. The gate starts as wide as the prior, and narrows."""
     if len(scan) < MIN_INLIERS:
         return None
-    node, information, doubt = prior.copy(), np.linalg.inv(covariance), covariance[:3, :3]
-    lever = float(np.sqrt(np.mean(np.sum(scan.points**2, axis=1))))
+    node, information, gate_covariance = prior.copy(), np.linalg.inv(covariance), covariance[:3, :3]
+    rms_range = float(np.sqrt(np.mean(np.sum(scan.points**2, axis=1))))
     for _ in range(MAX_ITERATIONS):
-        pairs = _paired(scan, local_map, node, shared, doubt, lever)
-        slip = np.column_stack([se2.rotate(-node[2], pairs.jacobians[:, :2]), pairs.jacobians[:, 2]])
-        rows = np.hstack([pairs.jacobians, slip * scan.offsets[pairs.own, None]])
+        pairs = _correspondences(scan, local_map, node, shared, gate_covariance, rms_range)
+        bias = np.column_stack([se2.rotate(-node[2], pairs.jacobians[:, :2]), pairs.jacobians[:, 2]])
+        rows = np.hstack([pairs.jacobians, bias * scan.offsets[pairs.own, None]])
         weighted = rows.T * pairs.weights
         posterior = np.linalg.inv(information + weighted @ rows)
         step = -posterior @ (weighted @ pairs.residuals + information @ (node - prior))
-        narrow = doubt[0, 0] + doubt[1, 1] + doubt[2, 2] * lever**2 < np.median(scan.variances)
-        if narrow and np.hypot(step[0], step[1]) + abs(step[2]) * lever < SETTLED:
+        narrow = gate_covariance[0, 0] + gate_covariance[1, 1] + gate_covariance[
+            2, 2
+        ] * rms_range**2 < np.median(scan.variances)
+        if narrow and np.hypot(step[0], step[1]) + abs(step[2]) * rms_range < CONVERGED:
             break
         node, last = node + step, node
-        doubt = doubt / 5
+        gate_covariance = gate_covariance / 5
     else:
         node = last  # where the pairs were made
     inliers = len(np.unique(pairs.own[pairs.fits]))
-    return Match(node, posterior, inliers, scan, local_map, pairs) if inliers >= MIN_INLIERS else None
+    return Registration(node, posterior, inliers, scan, local_map, pairs) if inliers >= MIN_INLIERS else None
 
 
-def _paired(
-    scan: Surfels, local_map: LocalMap, node: Array, shared: Array, doubt: Array, lever: float
-) -> _Pairs:
+def _correspondences(
+    scan: Surfels, local_map: LocalMap, node: Array, shared: Array, gate_covariance: Array, rms_range: float
+) -> Correspondences:
     points, normals = scan.placed(node, shared)
-    leeway = 3 * np.sqrt(doubt[0, 0] + doubt[1, 1] + doubt[2, 2] * lever**2)
-    own, other = local_map.nearest(points, leeway + scan.spans.max())
+    search_radius = 3 * np.sqrt(
+        gate_covariance[0, 0] + gate_covariance[1, 1] + gate_covariance[2, 2] * rms_range**2
+    )
+    own, other = local_map.nearest(points, search_radius + scan.spans.max())
     known, gaps = local_map.surfels, points[own] - local_map.points[other]
 
     # The mean of both normals: with either alone, a curved wall would push the scans apart.
@@ -159,44 +171,44 @@ def _paired(
     length = np.hypot(*directions.T)
     directions /= length.clip(1e-9)[:, None]
     along = np.sum(se2.perpendicular(directions) * gaps, axis=1)
-    compact = scan.compact[own], known.compact[other]
+    is_point = scan.is_point[own], known.is_point[other]
     walls = (
-        ~compact[0]
-        & ~compact[1]
+        ~is_point[0]
+        & ~is_point[1]
         & (length**2 > 2 + 2 * FACING)
-        & (np.abs(along) < known.spans[other] + leeway)
+        & (np.abs(along) < known.spans[other] + search_radius)
     )
-    tilts = (scan.tilts[own] + known.tilts[other]) / 2
-    objects = np.flatnonzero(compact[0] & compact[1])
+    normal_variances = (scan.normal_variances[own] + known.normal_variances[other]) / 2
+    objects = np.flatnonzero(is_point[0] & is_point[1])
     chosen = np.concatenate([np.flatnonzero(walls), objects, objects])
     directions = np.vstack([directions[walls], np.repeat(np.eye(2), len(objects), axis=0)])
-    own, other, tilts = own[chosen], other[chosen], (tilts * walls)[chosen]
+    own, other, normal_variances = own[chosen], other[chosen], (normal_variances * walls)[chosen]
 
     residuals = np.sum(directions * gaps[chosen], axis=1)
     misses = np.where(walls[chosen], residuals**2, np.sum(gaps[chosen] ** 2, axis=1))
-    variances = scan.variances[own] + known.variances[other] + tilts * along[chosen] ** 2
+    variances = scan.variances[own] + known.variances[other] + normal_variances * along[chosen] ** 2
     swing = se2.perpendicular(points[own] - node[:2])
     jacobians, sideways = (
         np.column_stack([axis, np.sum(axis * swing, axis=1)])
         for axis in (directions, se2.perpendicular(directions))
     )
-    gate = variances + np.sum(jacobians @ doubt * jacobians, axis=1)
+    gate = variances + np.sum(jacobians @ gate_covariance * jacobians, axis=1)
     sharing = np.bincount(own, np.where(walls[chosen], 1, 0.5))[own]
     weights = 1 / ((1 + misses / (KERNEL**2 * gate)) ** 2 * variances * CORRELATION * (1 + sharing) / 2)
-    jacobians = _without_blind_direction(jacobians, sideways, tilts, weights, own, lever)
-    return _Pairs(own, other, residuals, jacobians, weights, misses < INLIER**2 * variances)
+    jacobians = _without_degenerate_direction(jacobians, sideways, normal_variances, weights, own, rms_range)
+    return Correspondences(own, other, residuals, jacobians, weights, misses < INLIER**2 * variances)
 
 
-def _without_blind_direction(
-    jacobians: Array, sideways: Array, tilts: Array, weights: Array, own: Array, lever: float
+def _without_degenerate_direction(
+    jacobians: Array, sideways: Array, normal_variances: Array, weights: Array, own: Array, rms_range: float
 ) -> Array:
     """Noise in the normals of a corridor looks like knowledge of the place along it. This takes it out."""
-    units = np.array([1, 1, lever])
+    units = np.array([1, 1, rms_range])
     scaled = jacobians / units
     weakest = np.linalg.eigh((scaled.T * weights) @ scaled)[1][:, 0]
     seen = scaled @ weakest
-    imagined = seen**2 < BLIND**2 * tilts * (sideways / units @ weakest) ** 2
-    if len(np.unique(own[~imagined])) < MIN_WITNESSES:
-        imagined[:] = True
-    cleaned: Array = jacobians - np.outer(seen * imagined, weakest * units)
+    spurious = seen**2 < DEGENERATE**2 * normal_variances * (sideways / units @ weakest) ** 2
+    if len(np.unique(own[~spurious])) < MIN_CONSTRAINING_POINTS:
+        spurious[:] = True
+    cleaned: Array = jacobians - np.outer(seen * spurious, weakest * units)
     return cleaned

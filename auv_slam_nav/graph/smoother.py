@@ -12,11 +12,11 @@ from auv_slam_nav.graph.banded import BorderedBand
 from auv_slam_nav.graph.factors import Factors
 from auv_slam_nav.graph.normal_equations import assemble
 
-DROPPED = 0.1  # a factor of less weight counts as dropped
+OUTLIER_WEIGHT = 0.1  # a factor of less weight counts as dropped
 
 
 class Smoother:
-    """A new factor is believed for one `solve`: a true loop closure starts with a large residual too."""
+    """A new factor has full weight for one `solve`: a true loop closure starts with a large residual too."""
 
     def __init__(self, width: int, shared_sigmas: Array) -> None:
         self.nodes = np.zeros((1, width))  # pose, then further values; node 0 is the world
@@ -53,45 +53,45 @@ class Smoother:
 
     def remove_node(self, node: int) -> None:
         self.free[node] = False
-        self.keep_factors((self.factors.ends != node).all(axis=1))
+        self.keep_factors((self.factors.keys != node).all(axis=1))
 
-    def variables(self, ends: Array) -> Array:
+    def variables(self, keys: Array) -> Array:
         """(f, z) the present value of what factors between these nodes are about."""
-        first, second = self.nodes[ends[:, 0]], self.nodes[ends[:, 1]]
-        shared = np.broadcast_to(self.shared, (len(ends), len(self.shared)))
+        first, second = self.nodes[keys[:, 0]], self.nodes[keys[:, 1]]
+        shared = np.broadcast_to(self.shared, (len(keys), len(self.shared)))
         return np.hstack([se2.between(first[:, :3], second[:, :3]), first[:, 3:], second[:, 3:], shared])
 
-    def solve(self, settled: float, iterations: int = 20) -> None:
-        """Iterates until no position moves by more than `settled`."""
-        doubted = len(self.factors)
+    def solve(self, converged: float, iterations: int = 20) -> None:
+        """Iterates until no position moves by more than `converged`."""
+        first_new = len(self.factors)
         self.factors, self._new = self.all_factors(), []
         order = self._order()
         for _ in range(iterations):
-            step = self._step(doubted)
+            step = self._step(first_new)
             moves = step[: len(order) * self._width].reshape(-1, self._width)
             self.nodes[order] += moves
             self.shared += step[moves.size :]
-            if np.abs(moves[:, :2]).max() <= settled:
+            if np.abs(moves[:, :2]).max() <= converged:
                 break
 
-    def try_factors(self, factors: Sequence[Factors], settled: float, limit: float) -> bool:
+    def try_factors(self, factors: Sequence[Factors], converged: float, limit: float) -> bool:
         """Solves with them, unless that raises the cost by more than the limit.
 
-        Then they stay as doubted factors, which later evidence may yet bear out.
+        Then they stay as outliers, which later evidence may yet bear out.
         """
         nodes, shared, cost = self.nodes.copy(), self.shared.copy(), self.cost()
         self.add(*factors)
-        self.solve(settled)
+        self.solve(converged)
         if self.cost() - cost <= limit:
             return True
         self.nodes, self.shared = nodes, shared
-        self.solve(settled)
+        self.solve(converged)
         return False
 
     def cost(self) -> float:
-        """The χ² of the solved factors and the prior. A doubted factor's levels off at three tolerances."""
+        """The χ² of the solved factors and the prior. An outlier's levels off at three thresholds."""
         squares = self._evaluated()[1]
-        excess = np.maximum(squares / self.factors.tolerances, 1)
+        excess = np.maximum(squares / self.factors.chi2_thresholds, 1)
         prior = (self.shared - self.shared_means) / self.shared_sigmas
         return float(np.sum(squares * (3 - 1 / excess) / (1 + excess)) + prior @ prior)
 
@@ -117,7 +117,7 @@ class Smoother:
         """Gives each free node a slot near those of its neighbours, so that the matrix is a narrow band."""
         free = np.flatnonzero(self.free)
         rank = np.cumsum(self.free) - 1
-        first, second = rank[self.factors.ends[self.free[self.factors.ends].all(axis=1)]].T
+        first, second = rank[self.factors.keys[self.free[self.factors.keys].all(axis=1)]].T
         links = csr_matrix(
             (np.ones(2 * len(first)), (np.r_[first, second], np.r_[second, first])), (len(free),) * 2
         )
@@ -129,17 +129,21 @@ class Smoother:
     def _evaluated(self) -> tuple[Array, Array]:
         """Each factor's form times its offsets, and its χ²."""
         factors = self.factors
-        offsets = np.column_stack([self.variables(factors.ends) - factors.centres, np.ones(len(factors))])
+        offsets = np.column_stack(
+            [self.variables(factors.keys) - factors.linearization_points, np.ones(len(factors))]
+        )
         offsets[:, 2] = se2.wrap(offsets[:, 2])
-        slopes = np.einsum("fij,fj->fi", factors.forms, offsets)
-        return slopes, np.einsum("fi,fi->f", slopes, offsets)
+        gradients = np.einsum("fij,fj->fi", factors.information, offsets)
+        return gradients, np.einsum("fi,fi->f", gradients, offsets)
 
-    def _step(self, doubted: int) -> Array:
-        slopes, squares = self._evaluated()
-        # Dynamic covariance scaling: full weight up to the tolerance, then falling quickly towards none.
-        self.weights = (2 / (1 + np.maximum(squares / self.factors.tolerances, 1))) ** 2
-        self.weights[doubted:] = 1
-        band, border, corner, gradient = assemble(self.factors, self.weights, slopes, self.nodes, self._slots)
+    def _step(self, first_new: int) -> Array:
+        gradients, squares = self._evaluated()
+        # Dynamic covariance scaling: full weight up to the chi2_threshold, then falling quickly towards none.
+        self.weights = (2 / (1 + np.maximum(squares / self.factors.chi2_thresholds, 1))) ** 2
+        self.weights[first_new:] = 1
+        band, border, corner, gradient = assemble(
+            self.factors, self.weights, gradients, self.nodes, self._slots
+        )
         information = self.shared_sigmas**-2
         gradient[len(border) :] += information * (self.shared - self.shared_means)
         self._system = BorderedBand(band, border, corner + np.diag(information))

@@ -29,17 +29,19 @@ def state_of(smoother: Smoother, nodes: list[int], sigmas: Array, config: Config
     numbers = np.zeros(len(smoother.nodes), np.int32)
     numbers[nodes] = np.arange(1, len(nodes) + 1)
     fixing = np.tile(np.eye(v.SIZE + 1)[:, np.append(_SAVED, v.SIZE)], (len(factors), 1, 1))
-    fixing[:, v.CALIBRATION, -1] = smoother.shared[: v.CALIBRATED] - factors.centres[:, v.CALIBRATION]
-    forms = fixing.swapaxes(1, 2) @ factors.forms @ fixing
+    fixing[:, v.CALIBRATION, -1] = (
+        smoother.shared[: v.CALIBRATED] - factors.linearization_points[:, v.CALIBRATION]
+    )
+    information = fixing.swapaxes(1, 2) @ factors.information @ fixing
     return {
         "graph_version": np.array([VERSION]),
-        "slips": smoother.nodes[nodes, v.SLIP],
+        "slips": smoother.nodes[nodes, v.BIAS],
         "free": smoother.free[nodes],
-        "ends": numbers[factors.ends],
+        "ends": numbers[factors.keys],
         "kinds": factors.kinds.astype(np.int8),
-        "centres": factors.centres[:, _SAVED],
-        "forms": forms[:, _UPPER[0], _UPPER[1]],
-        "doubts": 1 / factors.tolerances,
+        "centres": factors.linearization_points[:, _SAVED],
+        "forms": information[:, _UPPER[0], _UPPER[1]],
+        "doubts": 1 / factors.chi2_thresholds,
         "shared": smoother.shared.copy(),
         "shared_sigmas": sigmas,
         "vehicle": _vehicle_facts(config),
@@ -78,13 +80,17 @@ def _restore_shared(state: Mapping[str, Array], smoother: Smoother, config: Conf
 
 def _factors(state: Mapping[str, Array]) -> Factors:
     count, places = len(state["ends"]), np.append(_SAVED, v.SIZE)
-    centres, forms = np.zeros((count, v.SIZE)), np.zeros((count, v.SIZE + 1, v.SIZE + 1))
-    centres[:, _SAVED] = state["centres"]
+    linearization_points, information = np.zeros((count, v.SIZE)), np.zeros((count, v.SIZE + 1, v.SIZE + 1))
+    linearization_points[:, _SAVED] = state["centres"]
     rows, columns = places[_UPPER[0]], places[_UPPER[1]]
-    forms[:, rows, columns] = forms[:, columns, rows] = state["forms"]
+    information[:, rows, columns] = information[:, columns, rows] = state["forms"]
     with np.errstate(divide="ignore"):
         return Factors(
-            state["ends"].astype(int), state["kinds"].astype(int), centres, forms, 1 / state["doubts"]
+            state["ends"].astype(int),
+            state["kinds"].astype(int),
+            linearization_points,
+            information,
+            1 / state["doubts"],
         )
 
 
@@ -113,8 +119,8 @@ def _check(state: Mapping[str, Array], nodes: int) -> None:
     for name, shape in shapes.items():
         if name not in state or state[name].shape != shape or not np.isfinite(state[name]).all():
             raise InputError(f"the map's graph is damaged: '{name}' is missing or malformed")
-    forms = _factors(state).forms[:, :-1, :-1]
-    lowest, highest = np.linalg.eigvalsh(forms)[:, [0, -1]].T
+    information = _factors(state).information[:, :-1, :-1]
+    lowest, highest = np.linalg.eigvalsh(information)[:, [0, -1]].T
     if (lowest < -1e-6 * (highest + 1)).any() or (state["doubts"] < 0).any():
         raise InputError("the map's graph is damaged: a factor has a negative weight")
     if count and not 0 <= state["ends"].min() <= state["ends"].max() <= nodes:

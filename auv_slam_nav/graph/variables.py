@@ -1,6 +1,6 @@
 """What the graph estimates.
 
-A node is a scan's pose and its slip: the error of dead reckoning's two velocities and its turn rate during
+A node is a scan's pose and its bias: the error of dead reckoning's two velocities and its turn rate during
 that sweep. The values below are shared by all nodes. Each is a correction to what the vehicle file says.
 """
 
@@ -14,7 +14,7 @@ from auv_slam_common.geometry.se2 import wrap
 from auv_slam_nav.slam.estimator import Calibration
 
 WIDTH = 6
-POSE, SLIP = slice(0, 3), slice(3, 6)
+POSE, BIAS = slice(0, 3), slice(3, 6)
 
 # Both the DVL and the sonar measure by the speed of sound, and the data tell only how far they disagree.
 # SCALE is the share by which the sonar's distances exceed the DVL's. The sonar takes most of the blame:
@@ -26,8 +26,8 @@ CALIBRATED = 7  # the first so many change the shape of a scan, and belong to on
 SHARED = 12
 
 # The variables of a factor.
-RELATIVE, FIRST_SLIP, SECOND_SLIP, FIRST_SHARED = slice(0, 3), slice(3, 6), slice(6, 9), 9
-SECOND_NODE = np.r_[RELATIVE, SECOND_SLIP]
+RELATIVE, FIRST_BIAS, SECOND_BIAS, FIRST_SHARED = slice(0, 3), slice(3, 6), slice(6, 9), 9
+SECOND_NODE = np.r_[RELATIVE, SECOND_BIAS]
 CALIBRATION = slice(FIRST_SHARED, FIRST_SHARED + CALIBRATED)
 SIZE = FIRST_SHARED + SHARED
 

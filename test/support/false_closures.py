@@ -8,7 +8,7 @@ import numpy as np
 
 from auv_slam_nav.graph.estimator import LOOP_SCANS
 from auv_slam_nav.graph.factors import Kind
-from auv_slam_nav.graph.loops import WORTH, Closure, LoopCloser
+from auv_slam_nav.graph.loops import CHI2_THRESHOLD, Closure, LoopCloser
 
 
 @contextmanager
@@ -19,22 +19,22 @@ def false_closures(seed, share=0.2):
     def close_falsely(closer, node, *arguments):
         closure = close(closer, node, *arguments)
         factors = closer._smoother.factors
-        loops = factors[(factors.kinds == Kind.MATCH) & (np.diff(factors.ends)[:, 0] > LOOP_SCANS)]
+        loops = factors[(factors.kinds == Kind.MATCH) & (np.diff(factors.keys)[:, 0] > LOOP_SCANS)]
         if (
             closure is None
             and len(loops)
-            and len(planted) < share * len(np.unique(loops.ends[:, 1])) / (1 - share)
+            and len(planted) < share * len(np.unique(loops.keys[:, 1])) / (1 - share)
         ):
             real = loops[np.array([-1])]
             old = [each for each in closer._keyframes.walls if each < node - LOOP_SCANS]
             if random.random() < 0.5:
-                planted.append(replace(real, ends=np.array([[random.choice(old), node]])))
+                planted.append(replace(real, keys=np.array([[random.choice(old), node]])))
             else:
-                ends = np.array([[real.ends[0, 0], node]])
-                centres = closer._smoother.variables(ends)
-                centres[:, :2] += random.uniform(2, 8, 2) * random.choice([-1, 1], 2)
-                planted.append(replace(real, ends=ends, centres=centres))
-            closure = Closure([planted[-1]], WORTH, searched=False)
+                keys = np.array([[real.keys[0, 0], node]])
+                linearization_points = closer._smoother.variables(keys)
+                linearization_points[:, :2] += random.uniform(2, 8, 2) * random.choice([-1, 1], 2)
+                planted.append(replace(real, keys=keys, linearization_points=linearization_points))
+            closure = Closure([planted[-1]], CHI2_THRESHOLD, searched=False)
         return closure
 
     with patch.object(LoopCloser, "close", close_falsely):

@@ -57,7 +57,7 @@ def test_a_corridor_says_nothing_along_its_length_and_does_not_pull_toward_stand
     assert np.abs(poses[:, 0] - 3).max() < 0.05
     assert np.abs(poses[:, 1] - 1).max() < 0.1
     for match in matches:
-        information = match.factors(2, np.zeros(v.SHARED)).forms[0]
+        information = match.factors(2, np.zeros(v.SHARED)).information[0]
         assert information[0, 0] < 1e-3 * information[1, 1]
 
 
@@ -68,17 +68,17 @@ def test_another_place_is_no_match():
 def test_a_factor_holds_the_derivatives_of_its_residuals(monkeypatch):
     monkeypatch.setattr(registration, "PAIR_SIGMAS", (1e-6,) * 3)
     monkeypatch.setattr(registration, "PAIR_SIGMAS_PER_METRE", (0,) * 3)
-    monkeypatch.setattr(registration, "BLIND", 0)
+    monkeypatch.setattr(registration, "DEGENERATE", 0)
     match = matched(basin, (1, 2, 2.9), (5, 1, -3.0), (5, 1, -3.0), 0)
     pairs, known, random = match.pairs, match.local_map, np.random.default_rng(0)
     for surfels in (match.scan, known.surfels):
         surfels.offsets[:] = np.linspace(-0.5, 0.5, len(surfels))
-        surfels.shifts[..., v.LATENCY] = random.normal(size=(len(surfels), 2))
+        surfels.calibration_jacobians[..., v.LATENCY] = random.normal(size=(len(surfels), 2))
     factor = match.factors(2, np.zeros(v.SHARED))
 
     def residuals(values):
-        first, shared = np.append(known.values[0, :3], values[v.FIRST_SLIP]), values[v.FIRST_SHARED :]
-        second = np.append(se2.compose(first[:3], values[v.RELATIVE]), values[v.SECOND_SLIP])
+        first, shared = np.append(known.values[0, :3], values[v.FIRST_BIAS]), values[v.FIRST_SHARED :]
+        second = np.append(se2.compose(first[:3], values[v.RELATIVE]), values[v.SECOND_BIAS])
         gaps = (
             match.scan.placed(second, shared)[0][pairs.own]
             - known.surfels.placed(first, shared)[0][pairs.other]
@@ -86,10 +86,12 @@ def test_a_factor_holds_the_derivatives_of_its_residuals(monkeypatch):
         return np.sum(pairs.jacobians[:, :2] * gaps, axis=1)
 
     checked = [*range(v.FIRST_SHARED), v.FIRST_SHARED + v.LATENCY]
-    jacobian = numerical_jacobian(residuals, factor.centres[0])[:, checked]
+    jacobian = numerical_jacobian(residuals, factor.linearization_points[0])[:, checked]
     expected = jacobian.T * pairs.weights @ jacobian
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
-    np.testing.assert_allclose(factor.forms[0][np.ix_(checked, checked)] / scale, expected / scale, atol=0.02)
+    np.testing.assert_allclose(
+        factor.information[0][np.ix_(checked, checked)] / scale, expected / scale, atol=0.02
+    )
 
 
 def walls_of(points, pose):

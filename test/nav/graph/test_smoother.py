@@ -6,7 +6,7 @@ import pytest
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph.banded import BorderedBand
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
-from auv_slam_nav.graph.smoother import DROPPED, Smoother
+from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
 
 
 @pytest.mark.parametrize(("size", "depth", "shared"), [(6, 6, 2), (300, 13, 3), (420, 130, 0)])
@@ -25,11 +25,11 @@ def test_the_banded_solver_agrees_with_the_dense_inverse(size, depth, shared):
     np.testing.assert_allclose(system.diagonal_blocks(6), blocks, atol=1e-12)
 
 
-def between(first, second, measured, covariance, tolerance=np.inf):
+def between(first, second, measured, covariance, chi2_threshold=np.inf):
     """As g2o has it, the covariance is in the axes of the second pose."""
     rows = np.eye(3)
     rows[:2, :2] = se2.rotation(-measured[2])
-    return Factors.gaussian(Kind.MATCH, (first, second), np.array(measured), rows, covariance, tolerance)
+    return Factors.gaussian(Kind.MATCH, (first, second), np.array(measured), rows, covariance, chi2_threshold)
 
 
 def read_edges(path):
@@ -48,7 +48,7 @@ def read_edges(path):
     )
 
 
-def smoother_of(edges, tolerance=np.inf):
+def smoother_of(edges, chi2_threshold=np.inf):
     """Starts from odometry alone. Pose 0 of the file is the fixed world node."""
     steps = {second: measured for first, second, measured, _ in edges if second == first + 1}
     poses = [np.zeros(3)]
@@ -56,7 +56,7 @@ def smoother_of(edges, tolerance=np.inf):
         poses.append(se2.compose(poses[-1], steps[len(poses)]))
     smoother = Smoother(3, np.empty(0))
     smoother.add_nodes(np.array(poses[1:]))
-    smoother.add(*(between(*edge, np.inf if edge[1] == edge[0] + 1 else tolerance) for edge in edges))
+    smoother.add(*(between(*edge, np.inf if edge[1] == edge[0] + 1 else chi2_threshold) for edge in edges))
     return smoother
 
 
@@ -100,12 +100,12 @@ def test_false_closures_in_a_real_pose_graph_are_dropped(data):
     clean, loops = robust.nodes.copy(), [edge for edge in edges if edge[1] != edge[0] + 1]
 
     for _, _, measured, covariance in loops[::4]:
-        ends = random.integers(0, 150), random.integers(250, 400)
-        robust.try_factors([between(*ends, measured, covariance, 16.0)], 0.1, limit=40.0)
-        credulous.add(between(*ends, measured, covariance))
+        keys = random.integers(0, 150), random.integers(250, 400)
+        robust.try_factors([between(*keys, measured, covariance, 16.0)], 0.1, limit=40.0)
+        credulous.add(between(*keys, measured, covariance))
     credulous.solve(0.1)
 
-    assert np.mean(robust.weights[len(edges) :] < DROPPED) > 0.85
+    assert np.mean(robust.weights[len(edges) :] < OUTLIER_WEIGHT) > 0.85
     kept, broken = (np.hypot(*(each.nodes - clean)[:, :2].T).mean() for each in (robust, credulous))
     assert kept < 1
     assert broken > 5
@@ -122,4 +122,4 @@ def test_a_closure_that_was_believed_is_dropped_once_others_contradict_it():
     smoother.try_factors([between(WORLD, 1, (8, 0, 0), tight, 16.0)] * 3, 1e-6, limit=np.inf)
 
     assert smoother.nodes[1, 0] == pytest.approx(8, abs=0.01)
-    assert smoother.weights[1] < DROPPED
+    assert smoother.weights[1] < OUTLIER_WEIGHT

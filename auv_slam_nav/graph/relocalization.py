@@ -17,17 +17,17 @@ from auv_slam_nav.slam.estimator import Hint
 ANYWHERE = 3e3  # m; the σ of a place that is not known
 KNOWN = 5.0  # m; with a smaller σ the vehicle is not lost
 HINT_YAW_SIGMA = radians(15.0)
-HINT_TOLERANCE = 16.0
+HINT_CHI2_THRESHOLD = 16.0
 PATIENCE = 8  # scans that should fit the map and do not, before a hint is given up
 
 
-class Placement:
+class Relocalizer:
     def __init__(self, smoother: Smoother, keyframes: Keyframes, tally: Tally) -> None:
         self._smoother = smoother
         self._keyframes = keyframes
         self._tally = tally
         self._last_saved = len(smoother.nodes) - 1
-        self._hint_ends: Array | None = None
+        self._hint_keys: Array | None = None
         self._misfits = 0
         self.confirmed = self._last_saved == WORLD  # Without an earlier map, the dive is its own.
         self.lost = not self.confirmed
@@ -35,24 +35,24 @@ class Placement:
     def hint(self, hint: Hint, node: int, track_T_base: Array) -> None:
         self._drop_hint()
         anchor = self._last_saved if hint.continues else WORLD
-        centre = np.zeros(v.SIZE)
+        mean = np.zeros(v.SIZE)
         pose = se2.compose(hint.map_T_track, track_T_base)
-        centre[v.RELATIVE] = se2.between(self._smoother.nodes[anchor, v.POSE], pose)
+        mean[v.RELATIVE] = se2.between(self._smoother.nodes[anchor, v.POSE], pose)
         noise = np.diag(np.square([hint.sigma, hint.sigma, HINT_YAW_SIGMA]))
         self._smoother.add(
-            Factors.gaussian(Kind.HINT, (anchor, node), centre, np.eye(3, v.SIZE), noise, HINT_TOLERANCE)
+            Factors.gaussian(Kind.HINT, (anchor, node), mean, np.eye(3, v.SIZE), noise, HINT_CHI2_THRESHOLD)
         )
-        self._hint_ends = np.array([anchor, node])
+        self._hint_keys = np.array([anchor, node])
         self._misfits, self.confirmed, self.lost = 0, False, hint.sigma > KNOWN
 
     def review(self, node: int, closures: list[Factors], covariance: Array) -> None:
         if self.confirmed:
             return
-        if any((each.ends[:, 0] <= self._last_saved).any() for each in closures):
+        if any((each.keys[:, 0] <= self._last_saved).any() for each in closures):
             self.confirmed, self.lost = True, False
-            if self._hint_ends is not None and self._hint_ends[0] == WORLD:
+            if self._hint_keys is not None and self._hint_keys[0] == WORLD:
                 self._drop_hint()  # A rough click must not pull on the map.
-        elif self._hint_ends is not None and self._should_fit(node):
+        elif self._hint_keys is not None and self._should_fit(node):
             self._misfits += 1
             if self._misfits >= PATIENCE:
                 self._drop_hint()
@@ -71,9 +71,9 @@ class Placement:
         )
 
     def _drop_hint(self) -> None:
-        if self._hint_ends is not None:
+        if self._hint_keys is not None:
             factors = self._smoother.factors
             self._smoother.keep_factors(
-                (factors.kinds != Kind.HINT) | (factors.ends != self._hint_ends).any(axis=1)
+                (factors.kinds != Kind.HINT) | (factors.keys != self._hint_keys).any(axis=1)
             )
-        self._hint_ends = None
+        self._hint_keys = None
