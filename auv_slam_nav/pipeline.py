@@ -1,28 +1,21 @@
 """The three cores in one process, wired as the nodes are: what `auv-slam run` does."""
 
 import time
-from array import array
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
-from auv_slam_common.geometry import se2
 from auv_slam_common.records import Beam, GpsFix, Measurement, Odometry, Scan
 from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.correction import Correction
+from auv_slam_nav.slam.dive_log import DiveLog
 from auv_slam_nav.slam.estimator import Estimate, Status, Step
 from auv_slam_nav.slam.system import Slam
 from auv_slam_nav.slam.trajectory import Trajectory
+from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_sonar.scan_builder import ScanBuilder
-
-POSE_SPACING = 0.9  # s
-LONGEST_FILLED_GAP = 600.0  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +30,7 @@ class Result:
     counts: Mapping[str, int]
     warnings: Sequence[str]
     timings: Mapping[str, float]  # CPU seconds
+    judgement: Judgement = field(default_factory=Judgement)  # of the whole dive
 
 
 def run_pipeline(measurements: Iterable[Measurement], config: Config) -> Result:
@@ -62,19 +56,14 @@ class _Pipeline:
         self.slam = Slam(config)
         self.navigator = Navigator(config)
         self.builder = ScanBuilder(config, self.slam.history)
-        self._corrections: list[Correction] = []
-        self._starts_lost = self.slam.status is Status.LOST
+        self._log = DiveLog(starts_lost=self.slam.status is Status.LOST)
         self._has_own_odometry = False
-        self._rows = array("d")  # time and pose of the track
-        self._known_from: list[float] = []  # when each correction became available
-        self._is_scan: list[bool] = []  # or a step that bridged the sonar's silence
-        self._example: Step | None = None
         self._started = time.process_time()
         self._update_times: list[float] = []
 
     @property
     def has_scans(self) -> bool:
-        return any(self._is_scan)
+        return self._log.has_scans
 
     def add(self, reading: Measurement) -> None:
         if isinstance(reading, self.slam.wants):
@@ -96,25 +85,17 @@ class _Pipeline:
         self._add_scans(self.builder.flush(), finishing=True)
         self._require_every_sensor()
         estimate = self.slam.estimate()
-        rows = np.reshape(self._rows, (-1, 7))
-        reckoned = Trajectory(rows[:, 0], np.column_stack([rows[:, 1:4], se2.wrap(rows[:, 4:])]))
-        track = reckoned.filled(POSE_SPACING, LONGEST_FILLED_GAP)
-        scans = np.array(self._is_scan)
         tallies = self.slam.tally, self.builder.tally, self.navigator.tally
         warnings = [sentence for tally in tallies for sentence in tally.warnings.values()]
+        concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]
         return Result(
-            trajectory=track.through(estimate.times, estimate.poses),
-            online=self._online(reckoned),
-            dead_reckoning=track,
-            estimate=replace(
-                estimate,
-                times=estimate.times[scans],
-                poses=estimate.poses[scans],
-                covariances=estimate.covariances[scans],
-            ),
-            corrections=list(compress(self._corrections, self._is_scan)),
+            trajectory=self._log.final(estimate),
+            online=self._log.online(),
+            dead_reckoning=self._log.dead_reckoning(),
+            estimate=self._log.of_scans(estimate),
+            corrections=self._log.corrections,
             map=self.slam.saved_map(estimate),
-            example=self._example,
+            example=self._log.example,
             counts={name: n for tally in tallies for name, n in tally.counts.items()} | dict(estimate.counts),
             warnings=list(dict.fromkeys([*estimate.warnings, *warnings])),
             timings={
@@ -122,11 +103,12 @@ class _Pipeline:
                 "estimator": sum(self._update_times),
                 "slowest update": max(self._update_times),
             },
+            judgement=self.slam.judge.whole_dive.lowered(Verdict.DOUBTFUL, concerns),
         )
 
     def _add_odometry(self, odometry: Odometry) -> None:
         if self.slam.add_odometry(odometry) and (latest := self.slam.history.latest).time == odometry.time:
-            self._rows.extend(latest[:7])
+            self._log.add_sample(latest)
         self._add_scans(self.builder.add_odometry(odometry))
 
     def _add_scans(self, scans: Iterable[Scan], finishing: bool = False) -> None:
@@ -134,20 +116,9 @@ class _Pipeline:
             self.slam.add_scan(scan)
         while step := self.slam.next_step(finishing):
             started = time.process_time()
-            self._corrections.append(self.slam.process(step))
+            correction = self.slam.process(step)
             self._update_times.append(time.process_time() - started)
-            self._known_from.append(self.slam.history.latest.time)
-            self._is_scan.append(not step.bridging)
-            if self._example is None or _distortion(step) > _distortion(self._example):
-                self._example = step
-
-    def _online(self, track: Trajectory) -> Trajectory:
-        """Its gaps stay open, because filling one takes the pose at its end."""
-        latest = np.searchsorted(self._known_from, track.times)
-        transforms: Array = np.array([np.zeros(3), *(each.map_T_track for each in self._corrections)])
-        lost = np.array([self._starts_lost, *(each.fix.status is Status.LOST for each in self._corrections)])
-        moved, located = track.moved(transforms[latest]), ~lost[latest]
-        return Trajectory(moved.times[located], moved.poses[located])
+            self._log.add_correction(step, correction, self.slam.history.latest.time)
 
     def _require_every_sensor(self) -> None:
         counts = self.navigator.tally.counts + self.builder.tally.counts
@@ -166,7 +137,3 @@ class _Pipeline:
             self.slam.tally.warn(
                 "no velocity", "The DVL never gave a usable velocity: only the sonar saw motion."
             )
-
-
-def _distortion(step: Step) -> float:
-    return len(step.scan.points) * float(np.abs(step.scan.motion) @ (1, 1, 10)) if step.scan.duration else 0.0

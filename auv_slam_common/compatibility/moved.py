@@ -68,6 +68,10 @@ NAMES = {
     "auv_slam_common.config.navigation": {"Slam": "SlamOptions"},
     "auv_slam_common.config.scan_matching": {"Trajectory": "TrajectoryOptions"},
     "auv_slam_nav.dead_reckoning.ekf": {"Ekf.doubt": "Ekf.inflate"},
+    "auv_slam_nav.pipeline": {
+        "POSE_SPACING": "auv_slam_nav.slam.dive_log:POSE_SPACING",
+        "LONGEST_FILLED_GAP": "auv_slam_nav.slam.dive_log:LONGEST_FILLED_GAP",
+    },
     "auv_slam_nav.slam.estimator": {"Fix": "PoseEstimate"},
     "auv_slam_sonar.segmentation.peaks": {"Humps": "Peaks", "find_humps": "detect_peaks"},
 }

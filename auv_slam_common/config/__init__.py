@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from auv_slam_common.config.devices import Ping360, Sontek, Tritech, Waterlinked, Xsens
 from auv_slam_common.config.fastslam import Fastslam
+from auv_slam_common.config.graph import Graph
 from auv_slam_common.config.lines import Lines
 from auv_slam_common.config.maps import Grid
 from auv_slam_common.config.navigation import Navigation, SlamOptions
@@ -37,6 +38,7 @@ class Config:
     trajectory: TrajectoryOptions = field(default_factory=TrajectoryOptions)
     lines: Lines = field(default_factory=Lines)
     fastslam: Fastslam = field(default_factory=Fastslam)
+    graph: Graph = field(default_factory=Graph)
 
 
 def ictineu() -> Config:

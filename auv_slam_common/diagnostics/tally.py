@@ -10,6 +10,7 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.warnings: dict[str, str] = {}
+        self.concerns: dict[str, str] = {}  # the warnings that forbid the verdict `good`
 
     def count(self, event: str, number: int = 1) -> None:
         self.counts[event] += number
@@ -20,3 +21,8 @@ class Tally:
         if event not in self.warnings:
             self.warnings[event] = sentence
             log.warning(sentence)
+
+    def concern(self, event: str, sentence: str, number: int = 1) -> None:
+        """Warns of a fault that could not be mended, and that may have made the estimate wrong."""
+        self.warn(event, sentence, number)
+        self.concerns.setdefault(event, sentence)

@@ -42,16 +42,17 @@ class GraphEstimator(Estimator):
         super().__init__(config)
         self._tally = Tally()
         self._smoother = Smoother(v.WIDTH, v.prior_sigmas(config))
-        self._keyframes = Keyframes(self._smoother)
+        self._keyframes = Keyframes(self._smoother, config.graph.local_map_scans)
         self._motion = MotionModel(config)
         self._loops = LoopCloser(self._smoother, self._keyframes, self._tally)
-        self._pruner = Pruner(self._smoother, self._keyframes)
+        self._pruner = Pruner(self._smoother, self._keyframes, config.graph.keyframe_radius)
         self._gps = GpsModel(config.gps, self._smoother, self._tally)
         self._map = PriorMap(config, self._smoother, self._keyframes, self._gps, self._tally)
         self._nodes: list[int] = []
         self._times: list[float] = []
         self._covariance: Array = np.empty((0, 0))  # of the newest node and the shared values
         self._blind_time = 0.0
+        self._unmatched_walls = False
 
     def update(self, step: Step) -> PoseEstimate:
         # Predict the scan's pose from dead reckoning, which also gives the motion factor.
@@ -127,6 +128,7 @@ class GraphEstimator(Estimator):
 
     def _register(self, node: int, prior_covariance: Array) -> bool:
         smoother, keyframes = self._smoother, self._keyframes
+        self._unmatched_walls = False
         if node not in keyframes.walls:
             return False
         connected = keyframes.connected_to(node - 1, LOCAL_HOPS)
@@ -138,6 +140,7 @@ class GraphEstimator(Estimator):
             keyframes.walls[node], local_map, prior, prior_covariance, smoother.shared
         )
         if not match or match.overlap < MIN_OVERLAP:
+            self._unmatched_walls = bool(local_map)
             self._tally.count("matches rejected", bool(local_map))
             return False
         self._tally.count("matches")
@@ -153,6 +156,8 @@ class GraphEstimator(Estimator):
 
     def _close_loop(self, node: int, connected: Array) -> Closure | None:
         """The closure, if one was found and the graph agrees with it."""
+        if not (self.config.graph.close_loops or self.config.slam.map):
+            return None
         closure = self._loops.close(
             node, connected, self._nodes, self._covariance, self._map.relocalizer.lost
         )
@@ -174,7 +179,8 @@ class GraphEstimator(Estimator):
         if not tracked and not step.bridging:
             self._blind_time += step.scan.time - step.scan.previous_time
         covariance = self._with_scale_error(pose, self._covariance[:3, :3])
-        return PoseEstimate(pose, covariance, Status.LOST if self._map.relocalizer.lost else status)
+        status = Status.LOST if self._map.relocalizer.lost else status
+        return PoseEstimate(pose, covariance, status, unmatched_walls=self._unmatched_walls and not tracked)
 
     def _with_scale_error(self, poses: Array, covariances: Array) -> Array:
         sigma = np.hypot(SOUND_SPEED_SIGMA, SCALE_SHARE_SIGMA * self._smoother.shared[v.SCALE])

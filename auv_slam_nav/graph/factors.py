@@ -35,7 +35,7 @@ class Factors:
     kinds: Array  # (f,)
     linearization_points: Array  # (f, z)
     information: Array  # (f, z + 1, z + 1)
-    chi2_thresholds: Array  # (f,) the χ² past which it is first_new; infinite if it never is
+    chi2_thresholds: Array  # (f,) the χ² past which it is down-weighted; infinite if never
 
     @classmethod
     def gaussian(

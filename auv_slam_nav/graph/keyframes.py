@@ -11,14 +11,14 @@ from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
 from auv_slam_nav.graph.surfels import Surfels
 from auv_slam_nav.maps.view import View
 
-LOCAL_MAP_SCANS = 4
 VIEW_DIRECTION_WEIGHT = 0.4  # share of the reach that a sector's looking another way counts as
 SPREAD = 0.5  # each further scan of a local map lies this share of its distance from those already chosen
 DEFAULT_REACH = 40.0  # m
 
 
 class Keyframes:
-    def __init__(self, smoother: Smoother) -> None:
+    def __init__(self, smoother: Smoother, local_map_scans: int) -> None:
+        self._local_map_scans = local_map_scans
         self._smoother = smoother
         self._scans: dict[int, tuple[Surfels, float]] = {}  # all echoes, and the vehicle's height
         self._view_directions: dict[int, Array] = {}
@@ -78,7 +78,7 @@ class Keyframes:
         distances = np.linalg.norm(separations, axis=1)
         open_ = distances < self.reach
         chosen: list[int] = []
-        while open_.any() and len(chosen) < LOCAL_MAP_SCANS:
+        while open_.any() and len(chosen) < self._local_map_scans:
             best = int(np.argmin(np.where(open_, distances, np.inf)))
             chosen.append(candidates[best])
             open_ &= np.linalg.norm(separations - separations[best], axis=1) > SPREAD * distances * (

@@ -31,7 +31,7 @@ MIN_INLIERS = 20
 MIN_CONSISTENT = 2  # searches that must agree; one more if they contradict what the graph believes
 CHI2_THRESHOLD = 40.0
 MEMORY = 6  # scans for which a closure waits for witnesses
-PATIENCE = 3  # after so many failures where the map should fit, the graph's covariance is first_new
+PATIENCE = 3  # after so many failures where the map should fit, the graph's covariance is inflated
 COMPASS_PATIENCE = 12  # searches of the whole map, before every heading is tried
 
 

@@ -12,8 +12,7 @@ from auv_slam_nav.graph.factors import Factors, Kind
 from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.smoother import Smoother
 
-RADIUS = 0.12  # share of the sonar's reach
-CROWD = 6  # so many kept scans within that radius are enough
+CROWD = 6  # so many kept scans within graph.keyframe_radius are enough
 OLD_CROWD = 2  # or so many from earlier visits
 WINDOW = 8  # every scan stays for so many more, which smooth it
 
@@ -28,7 +27,8 @@ class _Pruned:
 class Pruner:
     """A scan that goes leaves its pose relative to a kept one, and hands what was known to its successor."""
 
-    def __init__(self, smoother: Smoother, keyframes: Keyframes) -> None:
+    def __init__(self, smoother: Smoother, keyframes: Keyframes, radius: float) -> None:
+        self._radius = radius
         self._smoother = smoother
         self._keyframes = keyframes
         self._redundant: deque[int] = deque()
@@ -42,7 +42,7 @@ class Pruner:
         kept = [other for other in self._keyframes.nodes if other != node and other not in self._redundant]
         near = [other for other in kept if connected[other] or other == self._last_kept]
         distances = np.linalg.norm(self._keyframes.separations(node, nodes[node, v.POSE], near), axis=1)
-        ages = node - np.array(near, int)[distances < RADIUS * self._keyframes.reach]
+        ages = node - np.array(near, int)[distances < self._radius * self._keyframes.reach]
         crowded = not keep and (len(ages) >= CROWD or np.sum(ages > 2 * WINDOW) >= OLD_CROWD)
         if crowded or node - 1 in self._redundant:
             self._marginals[node] = self._marginal_factor(near[int(np.argmin(distances))], node)

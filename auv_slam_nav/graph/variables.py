@@ -45,6 +45,8 @@ def prior_sigmas(config: Config) -> Array:
     sigmas[LATENCY] = 0.5
     sigmas[[RANGE_OFFSET, GLINT]] = 5 * config.sonar.range_sigma
     sigmas[BEAM_SPREAD] = radians(config.sonar.beam_width) / 4
+    if not config.graph.calibrate:
+        sigmas[[DVL_YAW, SCALE, GYRO_SCALE, LATENCY]] = 1e-6
     # Only GPS can see this one. Without it, it stays at zero and keeps the stated heading honest.
     sigmas[COMPASS_OFFSET] = DECLINATION_SIGMA if config.gps.use else radians(config.imu.heading_sigma) / 3
     sigmas[[DEVIATION_SINE, DEVIATION_COSINE]] = radians(config.imu.heading_sigma)

@@ -50,6 +50,7 @@ class PoseEstimate:
     pose: Array  # (3,) map_T_base
     covariance: Array  # (3, 3)
     status: Status
+    unmatched_walls: bool = False  # the sonar saw walls near the map, and they did not fit it
 
 
 @dataclass(frozen=True)

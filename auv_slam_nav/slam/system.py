@@ -16,6 +16,7 @@ from auv_slam_nav.slam.estimator import Estimate, Hint, Status, Step
 from auv_slam_nav.slam.registry import create_estimator
 from auv_slam_nav.slam.start import hint_from_map, hint_from_pose, parse_pose
 from auv_slam_nav.slam.steps import StepQueue
+from auv_slam_nav.slam.verdict import Judge, Judgement, Verdict
 
 
 class Slam:
@@ -30,6 +31,7 @@ class Slam:
         self.tally = self.intake.tally
         self.history = OdometryHistory(config, self.tally)
         self.correction: Correction | None = None
+        self.judge = Judge()
         self._estimator = create_estimator(config)
         self.wants = tuple(kind for kind in self._estimator.wants if kind is not GpsFix or config.gps.use)
         self._steps = StepQueue(self.history, self.tally, self._estimator.bridges_silence)
@@ -49,6 +51,11 @@ class Slam:
         if self.correction:
             return self.correction.fix.status
         return Status.LOST if self._saved else Status.DEAD_RECKONING
+
+    @property
+    def judgement(self) -> Judgement:
+        """Of the present pose."""
+        return self.judge.present.lowered(Verdict.DOUBTFUL, self.tally.concerns.values())
 
     @property
     def map_T_odom(self) -> Array:
@@ -93,6 +100,7 @@ class Slam:
             self._estimator.suggest(self._hints.pop())
         fix = self._estimator.update(step)
         self.tally.count(f"scans {fix.status.value}", not step.bridging)
+        self.judge.add(fix)
         self.correction = Correction.of(step.scan.time, fix, step.track)
         return self.correction
 
