@@ -20,6 +20,21 @@ class Beam:
     intensities: Array  # (bins,) uint8
 
 
+@dataclass(slots=True, eq=False)
+class Detections:
+    """A ready-made scan: the echoes that another program has found, as rays in the sonar's frame.
+
+    Several rays may share a direction. A ray that found no echo has a range of NaN.
+    """
+
+    time: float  # of the last ray, when the scan was complete
+    angles: Array  # (n,) from the sonar's x axis, anticlockwise about its z axis
+    elevations: Array  # (n,) from its x-y plane, toward its z axis
+    ranges: Array  # (n,)
+    offsets: Array  # (n,) when each ray was measured, relative to `time`; zero or negative
+    strengths: Array  # (n,) echo intensity, 0 to 255
+
+
 @dataclass(slots=True)
 class DvlReport:
     """The DVL's own velocity in its own axes. None means no lock, or not measured."""
@@ -85,4 +100,12 @@ class Scan:
     motion_covariance: Array  # (3, 3)
 
 
-Measurement = Beam | DvlReport | DepthSample | ImuSample | GpsFix | Odometry
+@dataclass(slots=True, eq=False)
+class PartialScan(Scan):
+    """The newest part of an unfinished sweep, or a ready-made scan between two keyframes.
+
+    It serves to track the pose, and is not added to the map. `previous_time` is the last whole scan's.
+    """
+
+
+Measurement = Beam | Detections | DvlReport | DepthSample | ImuSample | GpsFix | Odometry
