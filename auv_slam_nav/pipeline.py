@@ -124,7 +124,7 @@ class _Pipeline:
         counts = self.navigator.tally.counts + self.builder.tally.counts
         needed = {"sonar": "the sonar"}
         if not self._has_own_odometry:
-            needed |= {"imu": "the attitude sensor", "dvl": "the DVL"}
+            needed |= {"imu": "the attitude sensor"}
         if silent := [name for sensor, name in needed.items() if not counts[f"{sensor} readings"]]:
             causes = [*self.navigator.tally.warnings.values(), *self.builder.tally.warnings.values()]
             raise InputError(" ".join([f"no usable reading from {' or '.join(silent)}.", *causes]))
@@ -134,6 +134,5 @@ class _Pipeline:
                 "`auv-slam check` shows each sensor's span and clock offset"
             )
         if not self._has_own_odometry and not counts["dvl velocities"]:
-            self.slam.tally.warn(
-                "no velocity", "The DVL never gave a usable velocity: only the sonar saw motion."
-            )
+            cause = "The DVL never gave a usable velocity" if counts["dvl readings"] else "There is no DVL"
+            self.slam.tally.warn("no velocity", f"{cause}: only the sonar saw motion.")

@@ -7,6 +7,8 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.config.parameters import parameter
 from auv_slam_common.geometry import so3
 
+PASCALS = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0, "bar": 100_000.0, "psi": 6894.757}  # in each unit
+
 
 @dataclass(frozen=True)
 class Sensor:
@@ -42,6 +44,9 @@ class Sonar(OrientedSensor):
     angle_scale: float = parameter(
         1.0, "Multiplies head angles: -1 if they run clockwise, 0.0174533 if in degrees", "", (-100, 100)
     )
+    angle_offset: float = parameter(
+        0.0, "Added to head angles after that scale: 180 if their zero is astern", "deg", (-360, 360)
+    )
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,11 @@ class Imu(OrientedSensor):
 @dataclass(frozen=True)
 class Pressure(Sensor):
     depth_sigma: float = parameter(0.05, "Scatter of its depth", "m", (0.001, 10))
+    unit: str = parameter("Pa", "Unit of its readings; a millibar is one hPa", choices=tuple(PASCALS))
+    surface: float = parameter(
+        101_325.0, "What it reads at the surface: 0 for gauge pressure, less on a high lake", "Pa", (0, 2e5)
+    )
+    density: float = parameter(1025.0, "Of the water: 1000 if it is fresh", "kg/m³", (900, 1300))
 
 
 @dataclass(frozen=True)

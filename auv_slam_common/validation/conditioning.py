@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import hypot, pi
+from math import hypot, pi, radians
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,9 +61,12 @@ class Conditioner:
         if not abs(beam.angle) <= MAX_ANGLE:
             self._refuse("sonar", "head angle")
             return None
-        if sonar.time_offset == 0 and sonar.angle_scale == 1:
+        if sonar.time_offset == 0 and sonar.angle_scale == 1 and sonar.angle_offset == 0:
             return beam
-        time, angle = beam.time + sonar.time_offset, beam.angle * sonar.angle_scale
+        time, angle = (
+            beam.time + sonar.time_offset,
+            beam.angle * sonar.angle_scale + radians(sonar.angle_offset),
+        )
         return Beam(time, angle, beam.first_range, beam.bin_size, beam.intensities)
 
     def _depth(self, sample: DepthSample) -> DepthSample | None:

@@ -98,9 +98,7 @@ def test_a_wild_first_stamp_costs_only_a_moment(stamp, kind):
     assert len(result.estimate.times) == 6
 
 
-@pytest.mark.parametrize(
-    ("kind", "name"), [(Beam, "sonar"), (DvlReport, "DVL"), (ImuSample, "attitude sensor")]
-)
+@pytest.mark.parametrize(("kind", "name"), [(Beam, "sonar"), (ImuSample, "attitude sensor")])
 def test_a_sensor_that_never_reports_is_named_with_the_cause(kind, name):
     with pytest.raises(InputError, match=f"no usable reading from the {name}.$"):
         run_pipeline([each for each in DIVE[:500] if not isinstance(each, kind)], RECKONING)
