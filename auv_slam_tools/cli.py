@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 from auv_slam_common.errors import AuvSlamError
@@ -61,6 +62,21 @@ def _tune_process() -> None:
     bytes(1 << 24)
 
 
+def _version() -> str:
+    """package.xml is the one place that states it, and pip copies it from there."""
+    from importlib import metadata
+    from xml.etree import ElementTree
+
+    root = Path(__file__).parents[1]
+    # The manifest lies beside a checkout's sources, and under the prefix of a colcon install.
+    installed = [prefix / "share" / "auv_slam" / "package.xml" for prefix in list(root.parents)[:4]]
+    for manifest in filter(Path.is_file, [root / "package.xml", *installed]):
+        package = ElementTree.parse(manifest)
+        if package.findtext("name") == "auv_slam":
+            return f"auv-slam {package.findtext('version')}"
+    return f"auv-slam {metadata.version('auv-slam')}"
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise AuvSlamError(f"{message} (see '{self.prog} --help')")
@@ -68,6 +84,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = _Parser(prog="auv-slam", description="Sonar SLAM for underwater vehicles.")
+    parser.add_argument("--version", action="version", version=_version() if chosen.startswith("--v") else "")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)

@@ -5,6 +5,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
+from auv_slam_common.records import Measurement
+from auv_slam_tools.recordings import Recording
+
 Item = TypeVar("Item")
 
 _ITEMS_PER_LOOK = 256
@@ -35,3 +38,8 @@ def with_progress(items: Iterable[Item], label: str, fraction: Callable[[], floa
     finally:
         if bar is not None:
             bar.close()
+
+
+def watcher(recording: Recording) -> Callable[[Iterable[Measurement], str], Iterator[Measurement]]:
+    """Shows the progress of each pass over a recording, under its title."""
+    return lambda readings, title: with_progress(readings, title, lambda: recording.progress)

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import sys
 from pathlib import Path
 
 from auv_slam_common.config import Config
@@ -9,12 +10,16 @@ from auv_slam_common.config.navigation import ESTIMATORS
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError
 from auv_slam_common.records import GpsFix
-from auv_slam_nav.pipeline import run_pipeline
+from auv_slam_common.text import printable
+from auv_slam_nav.slam.verdict import Judgement, Verdict
+from auv_slam_tools.checks.assessment import run_recording
 from auv_slam_tools.commands import options
-from auv_slam_tools.commands.progress import with_progress
+from auv_slam_tools.commands.progress import watcher
 from auv_slam_tools.output.folder import check_outputs, write_outputs
 from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.recordings import Recording
+
+_NOT_GOOD = 1  # the exit status with --strict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--use-gps", action="store_true", help="let GPS fixes correct the estimate")
     parser.add_argument("--map", metavar="FILE", help="continue this map.auvmap")
     parser.add_argument("--localize", action="store_true", help="navigate in that map without changing it")
+    parser.add_argument("--strict", action="store_true", help="exit with 1 unless the verdict is good")
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -42,11 +48,14 @@ def main(arguments: argparse.Namespace) -> int:
     check_outputs(arguments.out, report=not arguments.no_report)
     _require_sensors(recording, config, arguments.out)
     gc.freeze()  # The collector need not go through the imported modules again and again.
-    result = run_pipeline(with_progress(recording.measurements(), "SLAM", lambda: recording.progress), config)
+    result = run_recording(recording, config, watcher(recording))
     summary = write_outputs(arguments.out, result, recording, config, report=not arguments.no_report)
-    options.print_warnings(summary.warnings)
+    # On a terminal both streams meet, and the verdict's reasons would stand there twice.
+    shown_below = result.judgement.reasons if sys.stdout.isatty() else ()
+    options.print_warnings(each for each in summary.warnings if each not in shown_below)
     _print_summary(summary, arguments.out / ("" if arguments.no_report else "report.html"))
-    return 0
+    _print_verdict(result.judgement)
+    return _NOT_GOOD if arguments.strict and result.judgement.verdict is not Verdict.GOOD else 0
 
 
 def _require_sensors(recording: Recording, config: Config, out: Path) -> None:
@@ -77,3 +86,11 @@ def _print_summary(summary: Summary, written: Path) -> None:
             f"  {name.replace('_', ' '):24}{anchored:13.2f}{anchored_max:7.2f}{fitted:14.2f}{fitted_max:7.2f}"
         )
     print(f"Wrote {written}")
+
+
+def _print_verdict(judgement: Judgement) -> None:
+    if judgement.reasons:
+        print("\nWhy this run cannot be trusted:")
+    for reason in judgement.reasons:
+        print(f"- {printable(reason)}")
+    print(f"Verdict: {judgement.verdict.value}")

@@ -83,6 +83,8 @@ class Summary:
         errors = {name: errors.figures() for name, errors in self.scores.items()}
         content = {
             "version": VERSION,
+            "verdict": self.result.judgement.verdict.value,
+            "reasons": self.result.judgement.reasons,
             "input": str(self.source),
             "vehicle": self.config.name,
             "estimator": self.config.slam.estimator,

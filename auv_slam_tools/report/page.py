@@ -10,6 +10,7 @@ from auv_slam_nav.maps.exports import map_points
 from auv_slam_nav.maps.grid import OccupancyGrid
 from auv_slam_nav.maps.mosaic import Mosaic
 from auv_slam_nav.slam.estimator import Calibration, Status
+from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.report import figures
 from auv_slam_tools.report.activity import BOTTOM_LOCK, Activity
@@ -27,6 +28,11 @@ _HEAD = Html(
 )
 _CALENDAR_TIMES = (6e8, 4e9)  # Other stamps count from a boot, or from the start of a simulation.
 _NOTABLE_SILENCE, _LONG_SILENCE = 10.0, 60.0  # s
+_MEANINGS = {
+    Verdict.GOOD: "The sensors agree with each other, and nothing in the dive speaks against this estimate.",
+    Verdict.DOUBTFUL: "The track and the map may be wrong by more than their stated uncertainty.",
+    Verdict.BAD: "Do not rely on this track or this map.",
+}
 
 
 def render_page(summary: Summary, grid: OccupancyGrid, mosaic: Mosaic | None, activity: Activity) -> str:
@@ -34,6 +40,7 @@ def render_page(summary: Summary, grid: OccupancyGrid, mosaic: Mosaic | None, ac
     body = tag(
         "body",
         tag("header", tag("p", "Dive report", kind="eyebrow"), tag("h1", name), _byline(summary)),
+        _verdict(summary.result.judgement),
         _headline_figures(summary),
         _warnings(summary, activity),
         _map(summary, grid),
@@ -59,6 +66,13 @@ def _byline(summary: Summary) -> Html:
     return tag("p", " · ".join(filter(None, facts)), kind="quiet")
 
 
+def _verdict(judgement: Judgement) -> Html:
+    name = judgement.verdict.value
+    reasons = tag("ul", *(tag("li", reason) for reason in judgement.reasons)) if judgement.reasons else ""
+    heading, meaning = tag("h2", f"Verdict: {name}"), tag("p", _MEANINGS[judgement.verdict])
+    return tag("section", heading, meaning, reasons, kind=f"verdict {name}")
+
+
 def _headline_figures(summary: Summary) -> Html:
     estimate, fixes = summary.result.estimate, summary.result.corrections
     tiles = {"Duration": _span(summary.duration), "Distance": f"{summary.distance:,.0f} m"}
@@ -75,14 +89,15 @@ def _headline_figures(summary: Summary) -> Html:
 
 
 def _warnings(summary: Summary, activity: Activity) -> Html:
-    warnings = list(summary.warnings)
+    reasons = summary.result.judgement.reasons
+    warnings = [each for each in summary.warnings if each not in reasons]
     for name, channel in activity.channels().items():
         if name != "GPS" and (silence := activity.longest_silence(channel)) > _LONG_SILENCE:
             what = "DVL had no bottom lock" if name == BOTTOM_LOCK else f"{name} was silent"
             effect = ": that part of the track is dead reckoning" if name == "sonar" else ""
             warnings.append(f"The {what} for {_span(silence)}{effect}.")
     if not warnings:
-        return tag("p", "The run gave no warnings.", kind="quiet")
+        return tag("p", f"The run gave no {'other ' * bool(reasons)}warnings.", kind="quiet")
     items = tag("ul", *(tag("li", sentence) for sentence in warnings))
     return tag("section", tag("h2", "Warnings"), items, kind="warnings")
 
@@ -181,6 +196,8 @@ def _calibration(summary: Summary) -> Html:
         return section(
             "Calibration", tag("p", "This run calibrated nothing: it took the vehicle file on trust.")
         )
+    if summary.result.judgement.verdict is Verdict.BAD:
+        return section("Calibration", tag("p", "A bad run tells nothing reliable about the vehicle."))
     rows = [(sentence_case(name), _with_sigma(each), _advice(each)) for name, each in found.items()]
     words = "What this dive tells about the vehicle, with one standard deviation. The estimate allows for it."
     return section("Calibration", tag("p", words), table(("Quantity", "Found", "In the vehicle file"), rows))

@@ -1,9 +1,10 @@
 """The style sheet of report.html."""
 
-from auv_slam_tools.report.style import BLUE, INK, MUTED, ORANGE, RULE
+from auv_slam_tools.report.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, RULE
 
 STYLESHEET = (
     f":root {{ --ink: {INK}; --muted: {MUTED}; --rule: {RULE}; --accent: {BLUE}; --alert: {ORANGE} }}"
+    + f".good {{ --verdict: {GREEN} }} .doubtful {{ --verdict: {ORANGE} }} .bad {{ --verdict: {RED} }}"
     + """
 * { box-sizing: border-box }
 html { color-scheme: only light; background: #f3f5f8 }
@@ -21,6 +22,8 @@ section { margin: 16px 0; padding: 20px 24px }
 dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); gap: 12px; margin: 20px 0 0 }
 dl > div { padding: 12px 14px }
 dd { margin: 0; font-size: 19px; font-weight: 600 }
+.verdict { border-left: 8px solid var(--verdict); --alert: var(--verdict) }
+.verdict h2 { font-size: 22px }
 .warnings { background: #fffaf0; border-color: #f2d39c }
 ul { margin: 0; padding-left: 20px }
 li + li { margin-top: 4px }
