@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from auv_slam_common.config import Config
+from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import InputError
-from auv_slam_common.records import Beam, GpsFix, Measurement, Odometry, Scan
+from auv_slam_common.odometry.history import Sample
+from auv_slam_common.records import Beam, Detections, GpsFix, Measurement, Odometry, Scan
 from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.correction import Correction
@@ -31,39 +33,47 @@ class Result:
     warnings: Sequence[str]
     timings: Mapping[str, float]  # CPU seconds
     judgement: Judgement = field(default_factory=Judgement)  # of the whole dive
+    mended: Sequence[str] = ()  # those of the warnings that tell of a false input which was put right
+    clock_steps: Sequence[tuple[float, float]] = ()  # when all clocks stepped, and by how many seconds
 
 
 def run_pipeline(measurements: Iterable[Measurement], config: Config) -> Result:
     """If the stream holds odometry, that takes the place of the navigation filter's."""
-    pipeline = _Pipeline(config)
+    pipeline = _LoggedPipeline(config)
     for reading in measurements:
         pipeline.add(reading)
-        if pipeline.navigator.intake.rewinds or pipeline.slam.intake.rewinds:
+        if pipeline.rewound:
             if pipeline.has_scans:
                 pipeline.slam.tally.warn(
                     "rewinds", "What was recorded after the clock jumped back is not used."
                 )
                 break
-            pipeline = _Pipeline(config)
+            pipeline = _LoggedPipeline(config)
             pipeline.slam.tally.warn(
                 "rewinds", "The clock jumped at the start; what came before is not used."
             )
     return pipeline.finish()
 
 
-class _Pipeline:
-    def __init__(self, config: Config) -> None:
-        self.slam = Slam(config)
+class Pipeline:
+    """Takes readings one at a time. Once it is `rewound`, the owner makes a new one."""
+
+    def __init__(self, config: Config, saved: SavedMap | None = None) -> None:
+        """`saved` takes the place of the map that the configuration names."""
+        self.slam = Slam(config, saved)
         self.navigator = Navigator(config)
         self.builder = ScanBuilder(config, self.slam.history)
-        self._log = DiveLog(starts_lost=self.slam.status is Status.LOST)
+        self.odometry: Odometry | None = None  # the latest that `slam` has accepted
         self._has_own_odometry = False
-        self._started = time.process_time()
-        self._update_times: list[float] = []
 
     @property
-    def has_scans(self) -> bool:
-        return self._log.has_scans
+    def rewound(self) -> bool:
+        """Whether the data have started again, as those of a looping bag do."""
+        return bool(self.navigator.intake.rewinds or self.slam.intake.rewinds)
+
+    @property
+    def tallies(self) -> tuple[Tally, ...]:
+        return self.slam.tally, self.builder.tally, self.navigator.tally
 
     def add(self, reading: Measurement) -> None:
         if isinstance(reading, self.slam.wants):
@@ -71,6 +81,8 @@ class _Pipeline:
         if isinstance(reading, Beam):
             if scans := self.builder.add_beam(reading):
                 self._add_scans(scans)
+        elif isinstance(reading, Detections):
+            self._add_scans(self.builder.add_detections(reading))
         elif isinstance(reading, Odometry):
             self._has_own_odometry = True
             self._add_odometry(reading)
@@ -78,14 +90,51 @@ class _Pipeline:
             for odometry in self.navigator.add(reading):
                 self._add_odometry(odometry)
 
-    def finish(self) -> Result:
+    def flush(self) -> None:
+        """At the end of the data: uses what is still waiting."""
         if not (self._has_own_odometry or self.navigator.intake.rewinds):
             for odometry in self.navigator.flush():
                 self._add_odometry(odometry)
         self._add_scans(self.builder.flush(), finishing=True)
+
+    def _add_odometry(self, odometry: Odometry) -> None:
+        if self.slam.add_odometry(odometry):
+            self.odometry = odometry
+            if (latest := self.slam.history.latest).time == odometry.time:
+                self._on_sample(latest)
+        self._add_scans(self.builder.add_odometry(odometry))
+
+    def _add_scans(self, scans: Iterable[Scan], finishing: bool = False) -> None:
+        for scan in scans:
+            self.slam.add_scan(scan)
+        while step := self.slam.next_step(finishing):
+            self._process(step)
+
+    def _on_sample(self, sample: Sample) -> None:
+        """Called with each new row of the track."""
+
+    def _process(self, step: Step) -> None:
+        self.slam.process(step)
+
+
+class _LoggedPipeline(Pipeline):
+    """Also keeps the whole dive, for its results."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._log = DiveLog(starts_lost=self.slam.status is Status.LOST)
+        self._started = time.process_time()
+        self._update_times: list[float] = []
+
+    @property
+    def has_scans(self) -> bool:
+        return self._log.has_scans
+
+    def finish(self) -> Result:
+        self.flush()
         self._require_every_sensor()
         estimate = self.slam.estimate()
-        tallies = self.slam.tally, self.builder.tally, self.navigator.tally
+        tallies = self.tallies
         warnings = [sentence for tally in tallies for sentence in tally.warnings.values()]
         concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]
         return Result(
@@ -104,21 +153,17 @@ class _Pipeline:
                 "slowest update": max(self._update_times),
             },
             judgement=self.slam.judge.whole_dive.lowered(Verdict.DOUBTFUL, concerns),
+            mended=[sentence for tally in tallies for sentence in tally.mended.values()],
         )
 
-    def _add_odometry(self, odometry: Odometry) -> None:
-        if self.slam.add_odometry(odometry) and (latest := self.slam.history.latest).time == odometry.time:
-            self._log.add_sample(latest)
-        self._add_scans(self.builder.add_odometry(odometry))
+    def _on_sample(self, sample: Sample) -> None:
+        self._log.add_sample(sample)
 
-    def _add_scans(self, scans: Iterable[Scan], finishing: bool = False) -> None:
-        for scan in scans:
-            self.slam.add_scan(scan)
-        while step := self.slam.next_step(finishing):
-            started = time.process_time()
-            correction = self.slam.process(step)
-            self._update_times.append(time.process_time() - started)
-            self._log.add_correction(step, correction, self.slam.history.latest.time)
+    def _process(self, step: Step) -> None:
+        started = time.process_time()
+        correction = self.slam.process(step)
+        self._update_times.append(time.process_time() - started)
+        self._log.add_correction(step, correction, self.slam.history.latest.time)
 
     def _require_every_sensor(self) -> None:
         counts = self.navigator.tally.counts + self.builder.tally.counts

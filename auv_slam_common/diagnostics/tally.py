@@ -11,6 +11,7 @@ class Tally:
         self.counts: Counter[str] = Counter()
         self.warnings: dict[str, str] = {}
         self.concerns: dict[str, str] = {}  # the warnings that forbid the verdict `good`
+        self.mended: dict[str, str] = {}  # the warnings of an input that was false, and was put right
 
     def count(self, event: str, number: int = 1) -> None:
         self.counts[event] += number
@@ -22,7 +23,17 @@ class Tally:
             self.warnings[event] = sentence
             log.warning(sentence)
 
+    def mend(self, event: str, sentence: str, number: int = 1) -> None:
+        """Warns of an input that was false, and has been put right or is done without."""
+        self.warn(event, sentence, number)
+        self.mended.setdefault(event, sentence)
+
     def concern(self, event: str, sentence: str, number: int = 1) -> None:
         """Warns of a fault that could not be mended, and that may have made the estimate wrong."""
         self.warn(event, sentence, number)
         self.concerns.setdefault(event, sentence)
+
+    def withdraw(self, event: str) -> None:
+        """Takes back a warning that later readings have shown to be unfounded."""
+        for sentences in (self.warnings, self.concerns, self.mended):
+            sentences.pop(event, None)

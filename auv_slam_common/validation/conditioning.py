@@ -10,7 +10,16 @@ import numpy as np
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import so3
-from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
+from auv_slam_common.records import (
+    Beam,
+    DepthSample,
+    Detections,
+    DvlReport,
+    GpsFix,
+    ImuSample,
+    Measurement,
+    Odometry,
+)
 
 MAX_BINS = 20_000
 MAX_RANGE = 2_000.0  # m
@@ -23,6 +32,7 @@ MAX_POSITION = 2e7  # m, which admits UTM coordinates
 
 SENSOR_NAMES: dict[type, str] = {
     Beam: "sonar",
+    Detections: "sonar",
     DvlReport: "dvl",
     DepthSample: "pressure",
     ImuSample: "imu",
@@ -40,6 +50,7 @@ class Conditioner:
         self._tally = tally
         self._by_kind: dict[type, Callable[[Any], Any]] = {
             Beam: self._beam,
+            Detections: self._detections,
             DvlReport: self._dvl,
             DepthSample: self._depth,
             ImuSample: self._imu,
@@ -68,6 +79,11 @@ class Conditioner:
             beam.angle * sonar.angle_scale + radians(sonar.angle_offset),
         )
         return Beam(time, angle, beam.first_range, beam.bin_size, beam.intensities)
+
+    def _detections(self, scan: Detections) -> Detections:
+        sonar = self._config.sonar
+        angles = scan.angles * sonar.angle_scale + radians(sonar.angle_offset)
+        return replace(scan, time=scan.time + sonar.time_offset, angles=angles)
 
     def _depth(self, sample: DepthSample) -> DepthSample | None:
         depth = self._length("pressure", "depth", sample.depth)
