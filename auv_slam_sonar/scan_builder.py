@@ -1,4 +1,4 @@
-"""Beams and odometry in, undistorted scans out."""
+"""Beams or ready-made scans, and odometry, in; undistorted scans out."""
 
 from collections import deque
 from math import inf
@@ -7,10 +7,12 @@ import numpy as np
 
 from auv_slam_common.config import Config
 from auv_slam_common.odometry.history import OdometryHistory
-from auv_slam_common.records import Beam, Odometry, Scan
+from auv_slam_common.records import Beam, Detections, Odometry, PartialScan, Scan
 from auv_slam_common.validation.intake import JUMP, Intake
+from auv_slam_sonar.keyframes import KeyframeSelector, Role
+from auv_slam_sonar.rays import MAX_ECHOES, Rays, rays_of_beams, rays_of_detections, thinned
 from auv_slam_sonar.segmentation import Segmenter
-from auv_slam_sonar.sweeps import SweepCutter
+from auv_slam_sonar.sweeps import PartCutter, SweepCutter
 from auv_slam_sonar.undistortion import beam_rays, is_level, place_echoes
 
 MAX_WAITING_SWEEPS = 32
@@ -18,13 +20,20 @@ MIN_BEAMS = 8
 LEAST_LEVEL_SHARE = 2 / 3  # of the echoes; a head that turns in an upright plane has 0.4
 SONAR_STOPPED = 90.0  # s; longer than beams can lag behind odometry
 
+_MAX_WAITING_DETECTIONS = 128
+_DETECTIONS_SPACING = 0.24  # s; ready-made scans that come faster are not looked at
+
 
 class ScanBuilder:
     """Holds each sweep until odometry covers it. A sweep without echoes is still a scan."""
 
-    def __init__(self, config: Config, history: OdometryHistory | None = None) -> None:
-        """A history of the same odometry, if the process keeps one already, saves the work of a second."""
-        self._config = config
+    def __init__(self, config: Config, history: OdometryHistory | None = None, pieces: int = 1) -> None:
+        """A history of the same odometry, if the process keeps one already, saves the work of a second.
+
+        With several `pieces`, a sweep is divided into up to so many parts, and each but the last is also
+        returned, as a PartialScan, as soon as odometry covers it.
+        """
+        self._config, self._pieces = config, pieces
         self.intake = Intake(config)
         self.tally = self.intake.tally
         self._start(history)
@@ -34,8 +43,13 @@ class ScanBuilder:
         self._rewinds = self.intake.rewinds
         self._segmenter = Segmenter(self._config)
         self._cutter = SweepCutter()
+        self._part_cutter = PartCutter(self._pieces)
+        self._keyframes = KeyframeSelector(self._pieces)
         self._sweeps: deque[list[Beam]] = deque()
+        self._parts: deque[list[Beam]] = deque(maxlen=MAX_WAITING_SWEEPS * self._pieces)
+        self._detections: deque[Detections] = deque()
         self._last_beam: Beam | None = None
+        self._last_detections_time = -inf
         self._previous_time = -inf
 
     def add_beam(self, beam: Beam) -> list[Scan]:
@@ -52,8 +66,33 @@ class ScanBuilder:
                 self.tally.warn("beams dropped", "Sonar beams came twice or too late, and were dropped.")
             return []
         self._last_beam = admitted
-        sweep = self._cutter.add(admitted)
-        return self._queue(sweep) if sweep else []
+        if sweep := self._cutter.add(admitted):
+            self._part_cutter.start_after(sweep, self._cutter.beams[0].time)
+            return self._queue(sweep)
+        if admitted.time >= self._part_cutter.part_end:
+            self._parts.append(self._part_cutter.cut(self._cutter.beams))
+            return self._build_covered()
+        return []
+
+    def add_detections(self, detections: Detections) -> list[Scan]:
+        """Ready-made scans are ignored while beams come, since one driver may publish both."""
+        admitted = self.intake.admit(detections)
+        if admitted is None or (self._last_beam and admitted.time < self._last_beam.time + SONAR_STOPPED):
+            return []
+        if -JUMP < admitted.time - self._last_detections_time < _DETECTIONS_SPACING:
+            self.tally.count("scans between keyframes")
+            return []
+        self._last_detections_time, waiting = admitted.time, self._detections
+        while waiting and waiting[-1].time > admitted.time:
+            waiting.pop()
+            self.tally.warn(
+                "scans dropped", "The sonar's clock went back; the scans ahead of it were dropped."
+            )
+        waiting.append(admitted)
+        if len(waiting) > _MAX_WAITING_DETECTIONS:
+            waiting.popleft()
+            self.tally.warn("scans dropped", "No odometry came for the sonar's scans, so they were dropped.")
+        return self._build_covered()
 
     def add_odometry(self, odometry: Odometry) -> list[Scan]:
         admitted = self.intake.admit(odometry)
@@ -63,20 +102,26 @@ class ScanBuilder:
             self._start()
         self.history.add(admitted)
         stopped = self._last_beam and admitted.time > self._last_beam.time + SONAR_STOPPED
-        if stopped and (sweep := self._cutter.flush()):
+        if stopped and (sweep := self._end_sweep()):
             return self._queue(sweep)
         return self._build_covered()
 
     def flush(self) -> list[Scan]:
         """At the end of the data: the last sweeps, as far as odometry reaches."""
-        self._sweeps.append(self._cutter.flush())
-        scans = [scan for sweep in self._sweeps if (scan := self._build(sweep))]
-        self._sweeps.clear()
-        return scans
+        self._sweeps.append(self._end_sweep())
+        scans = [*map(self._from_sweep, self._sweeps), *map(self._from_detections, self._detections)]
+        for waiting in (self._sweeps, self._parts, self._detections):
+            waiting.clear()
+        return [scan for scan in scans if scan]
+
+    def _end_sweep(self) -> list[Beam]:
+        self._part_cutter.stop()
+        return self._cutter.flush()
 
     def _forget_after(self, time: float) -> None:
         """The sonar's stamps have come back from the future, where its sweeps would wait for ever."""
-        self._sweeps.append(self._cutter.flush())
+        self._sweeps.append(self._end_sweep())
+        self._parts.clear()
         while self._sweeps and (not self._sweeps[-1] or self._sweeps[-1][-1].time > time):
             sentence = "The sonar's clock went back, and the beams ahead of it were dropped."
             self.tally.warn("beams dropped", sentence, len(self._sweeps.pop()))
@@ -89,14 +134,31 @@ class ScanBuilder:
         return self._build_covered()
 
     def _build_covered(self) -> list[Scan]:
-        scans = []
-        while self._sweeps and self.history and self._sweeps[0][-1].time <= self.history.latest.time:
-            if scan := self._build(self._sweeps.popleft()):
-                scans.append(scan)
+        """All that odometry covers, in the order in which it was complete."""
+        if not ((self._sweeps or self._parts or self._detections) and self.history):
+            return []
+        now, scans = self.history.latest.time, []
+        while self._sweeps and self._sweeps[0][-1].time <= now:
+            sweep = self._sweeps.popleft()
+            scans += [*self._partial_scans_until(sweep[-1].time), self._from_sweep(sweep)]
+        scans += self._partial_scans_until(now)
+        while self._detections and self._detections[0].time <= now:
+            scans.append(self._from_detections(self._detections.popleft()))
+        return [scan for scan in scans if scan]
+
+    def _partial_scans_until(self, time: float) -> list[Scan | None]:
+        scans: list[Scan | None] = []
+        while self._parts and self._parts[0][-1].time <= time:
+            beams = self._parts.popleft()
+            first, last = beams[0].time, beams[-1].time
+            if len(beams) >= MIN_BEAMS and -inf < self._previous_time < first:
+                scans.append(
+                    self._undistorted(PartialScan, rays_of_beams(beams, self._segmenter), first, last)
+                )
         return scans
 
-    def _build(self, sweep: list[Beam]) -> Scan | None:
-        start, end = (self.history.start, self.history.latest.time) if self.history else (inf, inf)
+    def _from_sweep(self, sweep: list[Beam]) -> Scan | None:
+        start, end = self._odometry_span()
         beams = [beam for beam in sweep if start <= beam.time <= end]
         self.tally.count("beams outside the odometry", len(sweep) - len(beams))
         if len(beams) < MIN_BEAMS:
@@ -105,31 +167,57 @@ class ScanBuilder:
         if beams[0].time + beams[-1].time <= 2 * self._previous_time:
             self.tally.warn("beams dropped", "The sonar's clock stood still or went back.", len(beams))
             return None
-        scan = self._scan(beams)
-        self._previous_time = scan.time
         self.tally.count("beams used", len(beams))
-        self.tally.count("echoes", len(scan.points))
-        self.tally.count("scans")
-        return scan
+        return self._undistorted(Scan, rays_of_beams(beams, self._segmenter), beams[0].time, beams[-1].time)
 
-    def _scan(self, beams: list[Beam]) -> Scan:
-        sonar, first, last = self._config.sonar, beams[0].time, beams[-1].time
-        centre = (first + last) / 2
+    def _from_detections(self, detections: Detections) -> Scan | None:
+        start, end = self._odometry_span()
+        first = max(detections.time + float(detections.offsets.min(initial=0.0)), start)
+        last = min(detections.time, end)
+        if not first <= last:
+            self.tally.count("scans outside the odometry")
+            return None
+        if first + last <= 2 * self._previous_time:
+            self.tally.warn("scans dropped", "The sonar's clock stood still or went back.")
+            return None
+        rays = rays_of_detections(
+            detections, self._config.segmentation.min_range, self._config.sonar.range_sigma
+        )
+        rays = rays.select((first <= rays.times) & (rays.times <= last))
+        role = self._keyframes.choose(last, self.history.track(last, last).planar(last), rays.ranges)
+        if role is not Role.KEYFRAME:
+            self.tally.count("scans between keyframes")
+        if role is Role.SKIPPED:
+            return None
+        return self._undistorted(Scan if role is Role.KEYFRAME else PartialScan, rays, first, last, thin=True)
+
+    def _odometry_span(self) -> tuple[float, float]:
+        return (self.history.start, self.history.latest.time) if self.history else (inf, -inf)
+
+    def _undistorted(
+        self, kind: type[Scan], rays: Rays, first: float, last: float, thin: bool = False
+    ) -> Scan:
+        sonar, centre = self._config.sonar, (first + last) / 2
         previous = self._previous_time if self._previous_time > -inf else centre
         track = self.history.track(min(previous, first), last)
 
-        echoes = self._segmenter.find_in(beams)
-        times = np.array([beam.time for beam in beams])[echoes.beams]
-        angles = np.array([beam.angle for beam in beams])[echoes.beams]
-        origins, directions = beam_rays(sonar, track, times, angles)
-        level = is_level(directions)
-        if level.sum() < LEAST_LEVEL_SHARE * len(level):
+        origins, directions = beam_rays(sonar, track, rays.times, rays.angles, rays.elevations)
+        kept = np.flatnonzero(is_level(directions))
+        if kind is Scan and len(kept) < LEAST_LEVEL_SHARE * len(directions):
             sentence = "Many of a sweep's beams pointed up or down, not at walls. Is sonar.rpy right?"
             self.tally.warn("sweeps far from level", sentence)
-        times, rays = times[level], (origins[level], directions[level])
-        ranges, sigmas, strengths = echoes.ranges[level], echoes.sigmas[level], echoes.strengths[level]
-        points, covariances, origins = place_echoes(sonar, track, centre, times, rays, ranges, sigmas)
-        motion = track.motion(previous, centre)
-        return Scan(
-            centre, last - first, points, covariances, times - centre, origins, strengths, previous, *motion
+        if thin and len(kept) > MAX_ECHOES:
+            level_places = directions[kept, :2] * rays.ranges[kept, None]
+            kept = kept[thinned(level_places, rays.strengths[kept], sonar.range_sigma)]
+        rays = rays.select(kept)
+        points, covariances, origins = place_echoes(
+            sonar, track, centre, rays.times, (origins[kept], directions[kept]), rays.ranges, rays.sigmas
+        )
+        if kind is Scan:
+            self._previous_time = centre
+            self.tally.count("echoes", len(points))
+        self.tally.count("scans" if kind is Scan else "partial scans")
+        offsets, motion = rays.times - centre, track.motion(previous, centre)
+        return kind(
+            centre, last - first, points, covariances, offsets, origins, rays.strengths, previous, *motion
         )

@@ -1,7 +1,7 @@
 """Cuts the stream of beams into sweeps: whole turns in either sense, or passes over a sector."""
 
 from bisect import bisect_right
-from math import pi, radians
+from math import inf, pi, radians
 from operator import attrgetter
 
 from auv_slam_common.geometry.se2 import wrap
@@ -12,11 +12,17 @@ MAX_DURATION = 60.0  # s
 MAX_SILENCE = 5.0  # s
 MAX_BEAMS = 4_000
 JITTER = radians(5.0)  # a head that goes back by less has not turned round
+MIN_PART_DURATION = 2.0  # s
 
 
 class SweepCutter:
     def __init__(self) -> None:
         self._start()
+
+    @property
+    def beams(self) -> list[Beam]:
+        """Those of the unfinished sweep."""
+        return self._beams
 
     def add(self, beam: Beam) -> list[Beam]:
         """The finished sweep, once a beam shows that it is. Beams come in order."""
@@ -82,3 +88,31 @@ class SweepCutter:
         self._beams = beams[count:]
         self._reach(wrap(beams[-1].angle - beams[count].angle))
         return beams[:count]
+
+
+class PartCutter:
+    """Divides an unfinished sweep into equal parts, taking it to last as long as the one before."""
+
+    def __init__(self, pieces: int) -> None:
+        self._pieces = pieces
+        self.part_end = inf  # a beam from then on completes the present part
+        self._part_duration = 0.0
+        self._first = 0  # the index in the sweep of the present part's first beam
+        self._parts_left = 0  # without the last, which comes with the whole sweep
+
+    def start_after(self, finished: list[Beam], start: float) -> None:
+        duration = finished[-1].time - finished[0].time
+        parts = max(min(self._pieces, int(duration / MIN_PART_DURATION + 0.1)), 1)
+        self._part_duration, self._parts_left = duration / parts, parts - 1
+        self._first = 0
+        self.part_end = start + self._part_duration if self._parts_left else inf
+
+    def cut(self, unfinished: list[Beam]) -> list[Beam]:
+        """The part that the newest of these beams has completed, with that beam."""
+        first, self._first = self._first, len(unfinished)
+        self._parts_left -= 1
+        self.part_end = self.part_end + self._part_duration if self._parts_left else inf
+        return unfinished[first:]
+
+    def stop(self) -> None:
+        self.part_end = inf

@@ -14,10 +14,15 @@ MAX_ELEVATION = radians(35.0)
 LEAST_WIDTH = 0.001  # m; an echo at no range must not be exact
 
 
-def beam_rays(sonar: Sonar, track: Track, times: Array, angles: Array) -> tuple[Array, Array]:
+def beam_rays(
+    sonar: Sonar, track: Track, times: Array, angles: Array, elevations: Array | None = None
+) -> tuple[Array, Array]:
     """The origin and unit direction (n, 3) of each beam, in the levelled vehicle frame of its own time."""
     roll, pitch = track.interpolate(track.poses[:, 3:5], times).T
     in_sonar = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
+    if elevations is not None and elevations.any():
+        in_sonar *= np.cos(elevations)[:, None]
+        in_sonar[:, 2] = np.sin(elevations)
     origin, directions = np.array(sonar.position), in_sonar @ sonar.rotation.T
     return _levelled(origin, roll, pitch), _levelled(directions, roll, pitch)
 

@@ -15,16 +15,18 @@ from auv_slam_common.config.navigation import SlamOptions
 from auv_slam_common.config.vehicle_file import parse_vehicle
 from auv_slam_common.errors import InputError
 from auv_slam_common.geometry import so3
-from auv_slam_common.messages import topics
+from auv_slam_common.messages import ready_made, topics
 from auv_slam_common.messages.encoding import PRESSURE_PER_METRE, SURFACE_PRESSURE, Message
 from auv_slam_common.records import (
     Beam,
     DepthSample,
+    Detections,
     DvlReport,
     GpsFix,
     ImuSample,
     Measurement,
     Odometry,
+    PartialScan,
     Scan,
 )
 
@@ -52,6 +54,16 @@ def pose(message: Message) -> Array:
 def beam(message: Message) -> Beam:
     intensities = np.asarray(message.intensities, np.uint8)
     return Beam(_time(message), message.angle, message.first_range, message.bin_size, intensities)
+
+
+def laser_scan(message: Message) -> Beam | Detections:
+    """A beam, if all its ranges are the bins along one angle, as in Stonefish's scanning sonar."""
+    return ready_made.from_laser_scan(_time(message), message)
+
+
+def point_cloud(message: Message) -> Beam | Detections:
+    """A beam, if its points are evenly spaced along one ray and have intensities."""
+    return ready_made.from_point_cloud(_time(message), message)
 
 
 def dvl_report(message: Message) -> DvlReport:
@@ -108,8 +120,17 @@ def odometry(message: Message) -> Odometry:
 
 
 def scan(message: Message) -> Scan:
+    return _scan(message, Scan)
+
+
+def partial_scan(message: Message) -> Scan:
+    """A PartialScan. Its message is that of a whole scan: only the topic tells them apart."""
+    return _scan(message, PartialScan)
+
+
+def _scan(message: Message, kind: type[Scan]) -> Scan:
     count = len(message.offsets)
-    return Scan(
+    return kind(
         _time(message),
         message.duration,
         _scan_field(message, "points", count, 2),
@@ -134,6 +155,8 @@ def vehicle(message: Message, source: str) -> Config:
 
 MEASUREMENTS: dict[str, Callable[[Message], Measurement | None]] = {
     topics.BEAM.type: beam,
+    topics.DETECTIONS.type: point_cloud,
+    topics.LASER_SCAN.type: laser_scan,
     topics.DVL.type: dvl_report,
     topics.DVL_TWIST.type: dvl_twist,
     topics.IMU.type: imu_sample,

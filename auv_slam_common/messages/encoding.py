@@ -14,15 +14,17 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
 from auv_slam_common.geometry import so3
-from auv_slam_common.messages import topics
+from auv_slam_common.messages import point_clouds, topics
 from auv_slam_common.records import (
     Beam,
     DepthSample,
+    Detections,
     DvlReport,
     GpsFix,
     ImuSample,
     Measurement,
     Odometry,
+    PartialScan,
     Scan,
 )
 
@@ -50,12 +52,14 @@ class Encoder:
         ).ravel()
         self._encoders: dict[type, Callable[[Any], Message]] = {
             Beam: self._beam,
+            Detections: self._detections,
             DvlReport: self._dvl,
             ImuSample: self._imu,
             DepthSample: self._pressure,
             GpsFix: self._fix,
             Odometry: self.odometry,
             Scan: self._scan,
+            PartialScan: self._scan,
         }
 
     def encode(self, record: Measurement | Scan) -> Message:
@@ -152,6 +156,36 @@ class Encoder:
             first_range=float(beam.first_range),
             bin_size=float(beam.bin_size),
             intensities=np.ascontiguousarray(beam.intensities, np.uint8),
+        )
+
+    def _detections(self, scan: Detections) -> Message:
+        """Stamped with its last ray. A ray without an echo is a point of NaN, which keeps its time."""
+        level_ranges = scan.ranges * np.cos(scan.elevations)
+        columns = {
+            "x": level_ranges * np.cos(scan.angles),
+            "y": level_ranges * np.sin(scan.angles),
+            "z": scan.ranges * np.sin(scan.elevations),
+            "intensity": scan.strengths,
+            "time": scan.offsets,
+        }
+        rows = np.column_stack(list(columns.values())).astype("<f4")
+        fields = [
+            self.make(
+                "sensor_msgs/msg/PointField", name=name, offset=4 * k, datatype=point_clouds.FLOAT32, count=1
+            )
+            for k, name in enumerate(columns)
+        ]
+        return self.make(
+            topics.DETECTIONS.type,
+            header=self.header(scan.time, self._config.sonar.frame),
+            height=1,
+            width=len(rows),
+            fields=fields,
+            is_bigendian=False,
+            point_step=4 * len(fields),
+            row_step=rows.nbytes,
+            data=rows.ravel().view(np.uint8),
+            is_dense=bool(np.isfinite(rows).all()),
         )
 
     def _dvl(self, report: DvlReport) -> Message:

@@ -11,11 +11,21 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.geometry.geodesy import to_local
-from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
+from auv_slam_common.records import (
+    Beam,
+    DepthSample,
+    Detections,
+    DvlReport,
+    GpsFix,
+    ImuSample,
+    Measurement,
+    Odometry,
+)
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
 
 SENSOR_TITLES: dict[type, str] = {
     Beam: "sonar",
+    Detections: "sonar",
     DvlReport: "DVL",
     ImuSample: "attitude sensor",
     DepthSample: "depth sensor",
@@ -46,7 +56,7 @@ class Recording(ABC):
         self.sources: dict[type, str] = {}  # the file or topic of each kind of measurement that it holds
         self.progress = 0.0  # the share that `measurements` has read
         self.delays: dict[type, float] = {}  # arrival less stamp, where both are known, once read
-        self.last_beam: float | None = None  # its stamp, once it has been read
+        self.last_beam: float | None = None  # the stamp of the sonar's last reading, once it has been read
         self._warnings: dict[str, str] = {}
 
     @abstractmethod
@@ -69,14 +79,12 @@ class Recording(ABC):
 
     def missing_for_slam(self) -> str:
         """A sentence on the sensors that SLAM needs and does not find, if there are any."""
-        needed = (Beam,) if Odometry in self.sources else (Beam, DvlReport, ImuSample)
+        sonar = Detections if Detections in self.sources else Beam
+        needed = (sonar,) if Odometry in self.sources else (sonar, ImuSample)
         gaps = [
             f"no {SENSOR_TITLES[kind]} ({self.absence(kind)})" for kind in needed if kind not in self.sources
         ]
-        return (
-            f"SLAM needs a sonar, a DVL and an attitude sensor (IMU), and finds {' and '.join(gaps)}"
-            * bool(gaps)
-        )
+        return f"SLAM needs a sonar and an attitude sensor (IMU), and finds {' and '.join(gaps)}" * bool(gaps)
 
     @property
     def warnings(self) -> list[str]:

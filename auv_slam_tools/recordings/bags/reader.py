@@ -10,7 +10,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
-from auv_slam_common.records import Beam, GpsFix, Measurement, Odometry
+from auv_slam_common.records import Beam, Detections, GpsFix, Measurement, Odometry
 from auv_slam_common.validation.conditioning import MAX_BINS
 from auv_slam_tools.recordings.bags.contents import RawMessage
 from auv_slam_tools.recordings.bags.files import BagFiles
@@ -67,7 +67,7 @@ class Bag(Recording):
         total = sum(count for channel, count in counts if channel.topic in self.sources.values())
         for done, (_, record) in enumerate(heapq.merge(*streams, key=lambda pair: pair[0]), 1):
             self.progress = done / max(total, done)
-            if isinstance(record, Beam):
+            if isinstance(record, (Beam, Detections)):
                 self.last_beam = record.time
             yield record
 
@@ -75,8 +75,8 @@ class Bag(Recording):
         sources, truth = self._selection.sources, self.truth()
         if truth is None and GpsFix not in sources:
             return None
-        if self.last_beam is None and Beam in sources:
-            self.last_beam = max((beam.time for beam in self._records([sources[Beam]])), default=None)
+        if self.last_beam is None and (sonar := sources.get(Beam) or sources.get(Detections)):
+            self.last_beam = max((reading.time for reading in self._records([sonar])), default=None)
         if truth is not None:
             return Reference("truth", truth[:, 0], truth[:, 1:3], self.scoring_end())
         return self.gps_reference(
@@ -118,6 +118,7 @@ class _TopicReader:
     def __init__(self, source: Source, bag: Path) -> None:
         self.source, self._name = source, f"{bag}: {source.topic}"
         self.troubles: Counter[str] = Counter()
+        self._first_error = ""
         self.delays: deque[float] = deque(maxlen=1000)
         self.stamps = StampFilter[Measurement](
             self._name,
@@ -127,10 +128,15 @@ class _TopicReader:
     def read(self, raw: RawMessage) -> list[Measurement]:
         try:
             record = self.source.decode(deserializer(raw.channel)(raw.data))
+        except InputError as error:
+            self.troubles[f"were skipped, the first because {self._cause(error)}"] += 1
+            return []
         except Exception:  # Damaged bytes can fail in any way.
             self.troubles["could not be read, and were skipped"] += 1
             return []
-        if record is None:
+        if record is None or type(record) is not self.source.kind:
+            if record is not None:
+                self.troubles["were of another form than the first, and were skipped"] += 1
             return []
         if isinstance(record, Beam) and len(record.intensities) > MAX_BINS:
             raise InputError(f"{self._name} has {len(record.intensities)} bins, over the limit of {MAX_BINS}")
@@ -139,3 +145,7 @@ class _TopicReader:
             self.troubles["had no stamp, so the time of their arrival is used"] += 1
         self.delays.append(raw.received / 1e9 - record.time)
         return self.stamps.add(record.time, record)
+
+    def _cause(self, error: InputError) -> str:
+        self._first_error = self._first_error or str(error)
+        return self._first_error

@@ -8,18 +8,38 @@ from itertools import islice
 from auv_slam_common.errors import InputError
 from auv_slam_common.messages import decoding, topics
 from auv_slam_common.messages.encoding import Message
-from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
+from auv_slam_common.records import (
+    Beam,
+    DepthSample,
+    Detections,
+    DvlReport,
+    GpsFix,
+    ImuSample,
+    Measurement,
+    Odometry,
+)
 from auv_slam_tools.recordings.bags import foreign
 from auv_slam_tools.recordings.bags.contents import Channel
 from auv_slam_tools.recordings.bags.files import BagFiles
 from auv_slam_tools.recordings.bags.types import deserializer
 from auv_slam_tools.recordings.base import SENSOR_TITLES
 
-_KINDS = {topic.type: kind for kind, topic in topics.OF_RECORD.items()} | {topics.DVL_TWIST.type: DvlReport}
+_KINDS = {topic.type: kind for kind, topic in topics.OF_RECORD.items()} | {
+    topics.DVL_TWIST.type: DvlReport,
+    topics.LASER_SCAN.type: Detections,
+}
 # Types that also serve other purposes give way to those made for the sensor.
-_GENERAL_TYPES = (topics.DVL_TWIST.type, topics.PRESSURE.type, "sensor_msgs/msg/PointCloud")
+_GENERAL_TYPES = (
+    topics.DVL_TWIST.type,
+    topics.PRESSURE.type,
+    "sensor_msgs/msg/PointCloud",
+    topics.LASER_SCAN.type,
+    topics.DETECTIONS.type,
+)
 _OPTIONAL = (DepthSample, GpsFix)
 _TRUTH = re.compile(r"truth|(^|[/_])gt($|[/_])", re.IGNORECASE)
+# Points that are already placed in the world, such as a map, are not a sensor's.
+_WORLD_FRAME = re.compile(r"(.*/)?(map|odom|world|earth)(_ned|_enu)?")
 _TRIES = 20  # messages of a topic, to find one that can be read
 _LISTED = 20  # topics in a message
 
@@ -52,8 +72,9 @@ class Selection:
     def absence(self, kind: type) -> str:
         if kind in self.undecided:
             return self.undecided[kind]
-        causes = [f"{topic} {cause}" for topic, (fits, cause) in self._refusals.items() if fits is kind]
-        names = [name for name, fits in _KINDS.items() if fits is kind]
+        kinds = (Beam, Detections) if kind is Beam else (kind,)
+        causes = [f"{topic} {cause}" for topic, (fits, cause) in self._refusals.items() if fits in kinds]
+        names = [name for name, fits in _KINDS.items() if fits in kinds]
         names += [name for name, (fits, _) in foreign.DECODERS.items() if fits is kind]
         return "; ".join(causes) or f"no messages of type {', '.join(names)}"
 
@@ -75,9 +96,12 @@ class Selection:
             except Exception as error:  # A foreign definition can be wrong in any way.
                 self._refusals[channel.topic] = kind, f"({channel.type}) cannot be read: {error}"
                 continue
+            if isinstance(record, Detections) and _WORLD_FRAME.fullmatch(frame):
+                self._refusals[channel.topic] = kind, f"is in the frame {frame}, not in a sensor's"
+                return None
             no_attitude = isinstance(record, ImuSample) and not any(record.orientation or ())
             return Source(
-                kind,
+                type(record) if record else kind,
                 channel.topic,
                 channel.type,
                 decode,
@@ -100,6 +124,9 @@ class Selection:
 
     def _choose(self, found: list[Source], asked: list[Source]) -> dict[type, Source]:
         kinds = {source.kind for source in found}
+        # Beams hold more than the scans that a driver makes of them.
+        asks_for_detections = any(source.kind is Detections for source in asked)
+        kinds -= {Beam} if asks_for_detections else {Detections} if Beam in kinds else set()
         # Odometry takes the place of the DVL and the attitude sensor: if asked for, or if one is missing.
         if any(source.kind is Odometry for source in asked) or (
             Odometry in kinds and not {DvlReport, ImuSample} <= kinds

@@ -10,7 +10,7 @@ from auv_slam_common.errors import ConfigError
 from auv_slam_common.messages import decoding, topics
 from auv_slam_common.messages.encoding import Message
 from auv_slam_common.messages.mounts import StaticFrames
-from auv_slam_common.records import Beam, DvlReport, ImuSample
+from auv_slam_common.records import Beam, Detections, DvlReport, ImuSample
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
 from auv_slam_tools.recordings.bags.files import BagFiles
 from auv_slam_tools.recordings.bags.selection import Source
@@ -47,7 +47,7 @@ def vehicle_from_frames(files: BagFiles, sources: Mapping[type, Source]) -> tupl
         key=len,
         default=config.ros.base_frame,
     )
-    for kind in (Beam, DvlReport, ImuSample):
+    for kind in (Beam, Detections, DvlReport, ImuSample):
         if not (source := sources.get(kind)):
             continue
         group = SENSOR_NAMES[kind]
