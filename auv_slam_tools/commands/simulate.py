@@ -15,6 +15,7 @@ from auv_slam_tools.commands import options
 from auv_slam_tools.commands.progress import with_progress
 from auv_slam_tools.recordings import STORAGES, write_bag, write_logs
 from auv_slam_tools.simulation import ICTINEU, WORLDS, Mission, Scenario, rig_of, simulate
+from auv_slam_tools.simulation.scenario import VELOCITY_SOURCES
 from auv_slam_tools.simulation.sensors import ORIGIN
 
 _FAULTS = {"outage": 0.3, "disturbance": 0.6}  # when each begins, as a share of the dive
@@ -39,6 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         help="three minutes without DVL lock, or with the compass 30 degrees off; may be repeated",
+    )
+    add("--speed", type=float, metavar="M/S", help="default: 0.4, or 0.2 in a tank")
+    add("--range", type=float, metavar="METRES", help="of the sonar; a longer one slows the sweep")
+    add("--height-field", action="store_true", help="a rough bed with boulders, seen through a tall fan")
+    add("--piloted", action="store_true", help="stop, spin, back off and go sideways")
+    add("--velocity", choices=VELOCITY_SOURCES, default="dvl", help="its source; default: %(default)s")
+    add("--heading-drift", type=float, default=0.0, metavar="DEG/MIN", help="as without a compass")
+    add(
+        "--compass-distortion",
+        type=float,
+        default=0.0,
+        metavar="DEGREES",
+        help="the largest error that depends on the place",
     )
     add("--gps", action="store_true", help="a minute of GPS fixes, with outliers, at each end")
     add("--storage", choices=(*STORAGES, "logs"), default=STORAGES[0], help="default: %(default)s")
@@ -69,6 +83,7 @@ def _scenario(arguments: argparse.Namespace) -> Scenario:
         raise ConfigError("cannot simulate a vehicle whose imu.attitude_scale is not 1, or with a scale of 0")
     config = replace(config, name=f"Simulated {config.name or 'vehicle'}")
     scanner = getattr(config, config.sonar.driver, None)
+    rig = rig_of(config)
     earlier_dives = arguments.dive - 1
     scenario = Scenario(
         world=arguments.world,
@@ -77,8 +92,14 @@ def _scenario(arguments: argparse.Namespace) -> Scenario:
         duration=arguments.duration,
         start=earlier_dives * _DIVE_SPACING % 1,
         start_time=Scenario.start_time + earlier_dives * _DAY,
-        rig=rig_of(config),
+        rig=rig if arguments.range is None else rig.with_range(arguments.range),
         sector=(scanner.sector if scanner else 360.0) if arguments.sector is None else arguments.sector,
+        speed=arguments.speed,
+        height_field=arguments.height_field,
+        piloted=arguments.piloted,
+        velocity_source=arguments.velocity,
+        heading_drift=arguments.heading_drift,
+        compass_distortion=arguments.compass_distortion,
     )
     duration = simulate(scenario).duration
     length, surfaced = min(_FAULT_TIME, duration / 4), min(_GPS_TIME, duration / 4)

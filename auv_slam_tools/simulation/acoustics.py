@@ -32,7 +32,9 @@ class Echoes:
 
 
 class Scene:
-    def __init__(self, world: World, seed: int) -> None:
+    def __init__(self, world: World, seed: int, diffuse: bool = True) -> None:
+        """Without `diffuse`, a wall's direct echo is its glint alone, since a `Fan` draws the rest."""
+        self._diffuse = diffuse
         random = np.random.default_rng([seed, 1])
         self._world = world
         self._wall_gains = 10 ** random.normal(0, 0.25, len(world.walls))
@@ -40,11 +42,7 @@ class Scene:
 
     def echoes(self, origins: Array, bearings: Array, width: float, reach: float) -> list[Echoes]:
         """Of beams that leave `origins` (n, 2) at `bearings` (n,) in the world."""
-        centre = origins.mean(axis=0)
-        radius = reach + np.linalg.norm(origins - centre, axis=1).max()
-        near = distances(centre[None], self._world.walls)[0] < radius
-        walls, gains = self._world.walls[near], self._wall_gains[near]
-
+        walls, gains = self._walls_near(origins, reach)
         beams = np.repeat(np.arange(len(origins)), len(_RAYS))
         directions = se2.rotate((bearings[:, None] + width * _RAYS).ravel(), np.array([1.0, 0.0]))
         shares = np.tile(_pattern(_RAYS) / _pattern(_RAYS).sum(), len(origins))
@@ -56,6 +54,8 @@ class Scene:
         beams, directions, shares = beams[rays], directions[rays], shares[rays]
         direct = self._scatter(beams, ranges, directions, normals, shares * gains[faces], gap)
         repeated = Echoes(beams, 2 * ranges, 2 * direct.spreads, _RETURN_TRIP * direct.powers)
+        if not self._diffuse:
+            direct = self._scatter(beams, ranges, directions, normals, shares * gains[faces], gap, diffuse=0)
 
         hits = origins[beams] + ranges[:, None] * directions
         mirrored = directions - 2 * np.sum(directions * normals, axis=1, keepdims=True) * normals
@@ -66,15 +66,39 @@ class Scene:
         posts = self._pilings(origins, bearings, width, clear[len(_RAYS) // 2 :: len(_RAYS)])
         return [direct, repeated, bounced, posts]
 
+    def first_walls(self, origins: Array, directions: Array, reach: float) -> tuple[Array, Array, Array]:
+        """For each ray, the distance to its wall, the cosine of the incidence and the wall's gain.
+
+        A ray that meets none has a wall without an echo, far out of reach.
+        """
+        walls, gains = self._walls_near(origins, reach)
+        rays, faces, ranges, normals = _cast(origins, directions, walls)
+        found = np.tile([[2 * reach], [1.0], [0.0]], len(origins))
+        found[:, rays] = ranges, np.abs(np.sum(directions[rays] * normals, axis=1)), gains[faces]
+        return found[0], found[1], found[2]
+
+    def _walls_near(self, origins: Array, reach: float) -> tuple[Array, Array]:
+        centre = origins.mean(axis=0)
+        radius = reach + np.linalg.norm(origins - centre, axis=1).max()
+        near = distances(centre[None], self._world.walls)[0] < radius
+        return self._world.walls[near], self._wall_gains[near]
+
     def _scatter(
-        self, beams: Array, ranges: Array, directions: Array, normals: Array, shares: Array, gap: float
+        self,
+        beams: Array,
+        ranges: Array,
+        directions: Array,
+        normals: Array,
+        shares: Array,
+        gap: float,
+        diffuse: float = _DIFFUSE,
     ) -> Echoes:
         """A wall seen at a slant gives a weak, long echo; a smooth one seen square on saturates."""
         roughness = self._world.roughness
         cosine = np.clip(np.abs(np.sum(directions * normals, axis=1)), 0.05, 1)
         incidence = np.arccos(cosine)
         glint = _SPECULAR * (1 - roughness) ** 2 * np.exp(-((incidence / _LOBE) ** 2))
-        powers = shares * (_DIFFUSE * cosine ** (2 - roughness) + glint) * _loss(ranges)
+        powers = shares * (diffuse * cosine ** (2 - roughness) + glint) * _loss(ranges)
         return Echoes(beams, ranges, ranges * gap * np.tan(incidence), powers)
 
     def _pilings(self, origins: Array, bearings: Array, width: float, clear: Array) -> Echoes:

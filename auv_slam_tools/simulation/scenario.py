@@ -12,7 +12,9 @@ from auv_slam_tools.simulation.worlds import WORLDS
 Window = tuple[float, float]  # from and until, in seconds since the dive began
 
 LONGEST_DIVE = 24 * 3600.0
+VELOCITY_SOURCES = ("dvl", "thrusters", "none")
 _PAUSE_BETWEEN_PINGS = 0.02  # s
+_SOUND_SPEED = 1500.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,14 @@ class Rig:
     imu_rate: float = 10.0
     pressure_rate: float = 0.0  # with none, the DVL reports the depth
     water_track: bool = True
+
+    def with_range(self, sonar_range: float) -> "Rig":
+        """As many bins over another range. Each ping waits for its echo, so the sweep's time changes."""
+        if not 1 <= sonar_range <= 300:
+            raise ConfigError(f"the sonar's range must be from 1 to 300 m, not {sonar_range:g}")
+        ping_time = self.sweep_time / self.beams + 2 * (sonar_range - self.sonar_range) / _SOUND_SPEED
+        sweep_time = self.beams * max(ping_time, _PAUSE_BETWEEN_PINGS)
+        return replace(self, sonar_range=sonar_range, sweep_time=sweep_time)
 
 
 def rig_of(config: Config) -> Rig:
@@ -95,6 +105,14 @@ class Scenario:
     disturbance: Window | None = None  # of the compass alone
     disturbance_angle: float = 30.0
     gps: tuple[Window, ...] = ()  # at the surface, with a fix each second
+    speed: float | None = None  # m/s; by default 0.4, or 0.2 in a tank
+    height_field: bool = (
+        False  # a rough bed with boulders, seen through a tall fan; the quarry always has one
+    )
+    piloted: bool = False  # stops, spins, backs off and goes sideways
+    velocity_source: str = "dvl"  # one of VELOCITY_SOURCES
+    heading_drift: float = 0.0  # degrees a minute, as from an attitude sensor that has no compass
+    compass_distortion: float = 0.0  # the largest error that depends on the place, as near steel
 
     def __post_init__(self) -> None:
         if self.world not in WORLDS:
@@ -107,6 +125,24 @@ class Scenario:
             raise ConfigError(f"the sector must be from 10 to 360 degrees, not {self.sector:g}")
         if not 0 <= self.start <= 1:
             raise ConfigError(f"the start must be a share of the route from 0 to 1, not {self.start:g}")
+        if self.speed is not None and not 0.05 <= self.speed <= 2:
+            raise ConfigError(f"the speed must be from 0.05 to 2 m/s, not {self.speed:g}")
+        if self.velocity_source not in VELOCITY_SOURCES:
+            choices = ", ".join(VELOCITY_SOURCES)
+            raise ConfigError(f"the velocity source must be one of {choices}, not {self.velocity_source!r}")
+        if not abs(self.heading_drift) <= 60:
+            raise ConfigError(
+                f"the heading drift must be within 60 degrees a minute, not {self.heading_drift:g}"
+            )
+        if not 0 <= self.compass_distortion <= 180:
+            raise ConfigError(
+                f"the compass distortion must be from 0 to 180 degrees, not {self.compass_distortion:g}"
+            )
+
+    @property
+    def site_seed(self) -> int:
+        """The seed of all that belongs to the place."""
+        return self.seed if self.world_seed is None else self.world_seed
 
     def stamps(self, sensor: Sensor, times: Array) -> list[float]:
         """What a sensor's clock reads, so many seconds into the dive."""

@@ -9,12 +9,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from auv_slam_common.arrays import Array
+from auv_slam_common.config.sensors import Sensor
 from auv_slam_common.geometry import se2, so3
 from auv_slam_common.geometry.geodesy import to_geodetic
 from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement
 from auv_slam_tools.simulation.motion import Motion
 from auv_slam_tools.simulation.scenario import Scenario
 from auv_slam_tools.simulation.signals import Wander, plateau, ticks, within
+from auv_slam_tools.simulation.terrain import Terrain
 from auv_slam_tools.simulation.worlds import World
 
 ORIGIN = (42.2, 3.2)  # latitude and longitude of every world's (0, 0)
@@ -25,6 +27,9 @@ _ACCELEROMETER_BIAS = 0.01
 _COMPASS_NOISE = np.radians(0.3)
 _COMPASS_WANDER = np.radians(0.6)
 _DISTURBANCE_RAMP = 5.0  # s
+_DISTORTION_SIZES = (12.0, 40.0)  # m, the wavelengths of a distorted magnetic field
+_THRUST_RATE = 5.0
+_THRUST_LEAD = 1.0  # s by which the command comes before the speed
 _LOST_PINGS = 0.03  # share of DVL pings without lock, beside the spells of several seconds
 _WILD_PINGS = 0.005  # share that is flagged good and is not
 _WILD_SPEED = 0.7
@@ -43,6 +48,10 @@ class Imu:
         self._compass_wander = Wander(random, _COMPASS_WANDER, 120, 1800)
         # Along the world's long axis about half of the deviation acts, so a return trip always drifts.
         self._undeviated_heading = world.bearing + random.choice([-1, 1]) * np.radians(random.uniform(28, 36))
+        site = np.random.default_rng([scenario.site_seed, 6])
+        self._field = [Wander(site, 1.0, *_DISTORTION_SIZES) for _ in range(2)]
+        lap = np.linspace(world.route, np.roll(world.route, -1, axis=0), 40)
+        self._field_scale = scenario.compass_distortion / np.abs(self._distortion(lap)).max()
 
     def read(self, start: float, end: float, random: np.random.Generator) -> list[Measurement]:
         imu, rate = self._imu, self._scenario.rig.imu_rate
@@ -65,18 +74,33 @@ class Imu:
 
     def _believed_attitude(self, times: Array, random: np.random.Generator) -> Rotation:
         scenario = self._scenario
-        angles = self._motion.poses(times)[:, 3:]
+        positions, angles = np.hsplit(self._motion.poses(times), 2)
         angles[:, :2] += np.column_stack([wander(times) for wander in self._tilt_wander])
         angles[:, :2] += random.normal(0, 0.4 * np.radians(self._imu.tilt_sigma), (len(times), 2))
         deviation = scenario.compass_deviation * np.sin(angles[:, 2] - self._undeviated_heading)
         disturbance = scenario.disturbance_angle * plateau(scenario.disturbance, times, _DISTURBANCE_RAMP)
+        limit = scenario.compass_distortion
+        disturbance += np.clip(self._field_scale * self._distortion(positions), -limit, limit)
+        disturbance += scenario.heading_drift * times / 60
         angles[:, 2] += np.radians(deviation + disturbance) + self._compass_wander(times)
         angles[:, 2] += random.normal(0, _COMPASS_NOISE, len(times))
         return Rotation.from_euler("xyz", angles)
 
+    def _distortion(self, positions: Array) -> Array:
+        shape: Array = self._field[0](positions[..., 0]) + self._field[1](positions[..., 1])
+        return shape
+
 
 class Dvl:
-    def __init__(self, scenario: Scenario, world: World, motion: Motion, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        motion: Motion,
+        random: np.random.Generator,
+        terrain: Terrain | None = None,
+    ) -> None:
+        self._terrain = terrain
         self._scenario, self._motion, self._floor = scenario, motion, world.floor
         self._dvl = dvl = scenario.rig.config.dvl
         misalignment = Rotation.from_euler("z", scenario.dvl_misalignment, degrees=True)
@@ -100,7 +124,8 @@ class Dvl:
         )
         has_bottom &= self._poor_bottom(times) < 2
         height = state.position[:, 2]
-        altitude, depth = random.normal([self._floor + height, -height], dvl.depth_sigma)
+        floor = -self._terrain.at(*state.position.T[:2]).heights if self._terrain else self._floor
+        altitude, depth = random.normal([floor + height, -height], dvl.depth_sigma)
         return list(
             map(
                 DvlReport,
@@ -122,6 +147,34 @@ class Dvl:
             size=velocity.shape
         )
         return np.asarray(measured / self._dvl.axis_scale)
+
+
+class Thrusters:
+    """A stand-in for a DVL: the forward speed that the thrusters were told to make, reported as bottom track.
+
+    It is smooth, knows nothing of sideways motion or of the current, and stays wrong for minutes.
+    """
+
+    def __init__(self, scenario: Scenario, motion: Motion) -> None:
+        self._scenario, self._motion = scenario, motion
+        random = np.random.default_rng([scenario.seed, 7])
+        self._gain = 1 + random.choice([-1, 1]) * random.uniform(0.1, 0.25)
+        self._current = np.append(
+            se2.rotate(random.uniform(-np.pi, np.pi), np.array([scenario.current, 0])), 0
+        )
+        self._tether_drag = Wander(random, 0.05, 40, 900)
+
+    def read(self, start: float, end: float, random: np.random.Generator) -> list[Measurement]:
+        dvl = self._scenario.rig.config.dvl
+        _, times = ticks(_THRUST_RATE, start, end, phase=0.37)
+        if not len(times):
+            return []
+        state = self._motion.kinematics(Sensor(), times + _THRUST_LEAD)
+        forward = state.attitude.inv().apply(state.velocity - self._current)[:, 0]
+        speeds = self._gain * forward + self._tether_drag(times)
+        velocities = np.outer(speeds, dvl.rotation[0]) / dvl.axis_scale
+        reported = _where(~within(self._scenario.outage, times), _rows(velocities))
+        return list(map(DvlReport, self._scenario.stamps(dvl, times), reported))
 
 
 class Pressure:

@@ -6,9 +6,11 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 from auv_slam_common.records import Beam, Measurement
 from auv_slam_tools.simulation.acoustics import Echoes, Scene
+from auv_slam_tools.simulation.fan import Fan
 from auv_slam_tools.simulation.motion import Motion
 from auv_slam_tools.simulation.scenario import Scenario
 from auv_slam_tools.simulation.signals import Wander, ticks
+from auv_slam_tools.simulation.terrain import Terrain
 
 _SPAN = 38.0  # dB above the noise at which the display saturates
 _PULSE = 0.9  # bins, as a standard deviation
@@ -30,12 +32,20 @@ _SPECKLE_POOL = 1 << 18
 
 class Sonar:
     def __init__(
-        self, scenario: Scenario, scene: Scene, floor: float, motion: Motion, random: np.random.Generator
+        self,
+        scenario: Scenario,
+        scene: Scene,
+        floor: float,
+        motion: Motion,
+        random: np.random.Generator,
+        terrain: Terrain | None = None,
     ) -> None:
         self._scenario, self._scene, self._floor, self._motion = scenario, scene, floor, motion
         self._rig = rig = scenario.rig
         self._bin_size = rig.sonar_range / rig.bins
         self._ranges = (self._bin_size * np.arange(1, rig.bins + 1)).astype(np.float32)
+        width = np.radians(rig.config.sonar.beam_width)
+        self._fan = Fan(scene, terrain, self._bin_size, rig.bins, width) if terrain else None
         ring_down = 10 ** (_RING_DOWN / 10 * np.maximum(1 - self._ranges / _RING_DOWN_LENGTH, -1))
         self._background = 1 + ring_down + _VOLUME * np.exp(-self._ranges / _VOLUME_LENGTH)
         self._patches = Wander(random, 0.5, 1, 8)
@@ -56,8 +66,14 @@ class Sonar:
         axes = attitude.apply(np.column_stack([np.cos(angles), np.sin(angles)]) @ sonar.rotation[:, :2].T)
         bearings = np.arctan2(axes[:, 1], axes[:, 0])
         echoes = self._scene.echoes(origins[:, :2], bearings, np.radians(sonar.beam_width), rig.sonar_range)
-        power = self._echo_power([*echoes, self._fish(len(times), random)], len(times))
-        power += self._reverberation(times, -origins[:, 2], np.arcsin(np.clip(axes[:, 2], -1, 1)))
+        echoes.append(self._fish(len(times), random))
+        tilts = np.arcsin(np.clip(axes[:, 2], -1, 1))
+        if self._fan:
+            power = self._echo_power([*echoes, self._fan.overhead(origins)], len(times))
+            power += self._background + self._fan.power(origins, bearings, tilts)
+        else:
+            power = self._echo_power(echoes, len(times))
+            power += self._reverberation(times, -origins[:, 2], tilts)
         power *= self._speckle[random.integers(len(self._speckle), size=len(times))]
         levels: Array = np.clip(np.log10(power) * (10 * 255 / _SPAN), 0, 255).astype(np.uint8)
         if rig.four_bit:

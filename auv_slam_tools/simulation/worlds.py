@@ -10,6 +10,10 @@ from auv_slam_common.geometry import se2
 
 _SURVEY_SPEED = 0.4
 _TRANSIT_SPEED = 1.0
+_TANK_SPEED = 0.2
+_LANE_SPACING = 15.0
+_BLOCK_SPACING = 24.0
+_SURVEY_TIME = 1000.0  # s, unless the dive has a duration
 
 
 @dataclass(frozen=True)
@@ -22,17 +26,28 @@ class World:
     roughness: float = 0.15  # 0 reflects like a mirror, 1 scatters evenly
     floor: float = 8.0  # depth of the water
     bearing: float = 0.0  # by which the drawing was turned
+    depth: float = 3.0  # at which the vehicle cruises
+    heave: float = 0.5  # σ of its depth about that
+    depth_swing: float = 0.0  # m by which it slowly climbs and sinks as well
+    bed: Callable[[Array], Array] | None = None  # the height under points (..., 2), unless it is flat
 
 
-def build_world(name: str, seed: int) -> World:
-    """The route starts at (0, 0), and no wall is lined up with north."""
+def build_world(name: str, seed: int, speed: float | None = None, duration: float | None = None) -> World:
+    """The route starts at (0, 0), and no wall is lined up with north. A survey is as large as its dive."""
     random = np.random.default_rng([seed, 0])
-    drawn = WORLDS[name](random)
+    if name == "survey":
+        drawn = _survey(random, (speed or _SURVEY_SPEED) * (duration or _SURVEY_TIME))
+    else:
+        drawn = WORLDS[name](random)
     bearing = random.uniform(-np.pi, np.pi)
     walls, route, pilings = (
         se2.rotate(bearing, points - drawn.route[0]) for points in (drawn.walls, drawn.route, drawn.pilings)
     )
-    return replace(drawn, walls=walls, route=route, pilings=pilings, bearing=bearing)
+    speeds = drawn.speeds if speed is None else drawn.speeds * (speed / np.min(drawn.speeds))
+    world = replace(drawn, walls=walls, route=route, speeds=speeds, pilings=pilings, bearing=bearing)
+    if (bed := drawn.bed) is None:
+        return world
+    return replace(world, bed=lambda points: bed(se2.rotate(-bearing, points) + drawn.route[0]))
 
 
 def _harbour(random: np.random.Generator) -> World:
@@ -86,6 +101,73 @@ def _berths(_: np.random.Generator) -> World:
     return World(_faces(quay), np.array([(0, 0), (115, 0), (115, -10), (0, -10)], float), laps=1.2)
 
 
+def _quarry(random: np.random.Generator) -> World:
+    """A flooded pit 20 m deep. Its banks slope by 25° to 70°, so its outline changes with the depth."""
+    floor, depth, semi_axes = 20.0, 8.0, np.array([54.0, 40.0])
+    around = np.linspace(-np.pi, np.pi, 720, endpoint=False)
+    outward = se2.rotate(around, np.array([1.0, 0.0]))
+    ellipse = 1 / np.linalg.norm(outward / semi_axes, axis=1)
+    bays = ellipse + _ripple(random, around, range(3, 7), 2.5)
+    outline = bays + _ripple(random, around, range(7, 30), 1.0)  # at the cruising depth
+    steepness = _ripple(random, around, range(2, 6), 1.0)
+    slopes = np.radians(np.interp(steepness, (steepness.min(), steepness.max()), (25, 70)))
+
+    def bed(points: Array) -> Array:
+        angles = np.arctan2(points[..., 1], points[..., 0])
+        radii, gradients = (np.interp(angles, around, each) for each in (outline, np.tan(slopes)))
+        heights: Array = np.clip((np.linalg.norm(points, axis=-1) - radii) * gradients - depth, -floor, 2)
+        return heights
+
+    route = (((ellipse + bays) / 2 - 20)[:, None] * outward)[::20]
+    return World(np.empty((0, 2, 2)), route, laps=2.2, floor=floor, depth=depth, depth_swing=4.5, bed=bed)
+
+
+def _tank(_: np.random.Generator) -> World:
+    """A test tank of 14 by 9 m, with smooth walls."""
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)], float)
+    return _in_tank(corners * (7, 4.5), corners * (4.5, 2.2))
+
+
+def _round_tank(_: np.random.Generator) -> World:
+    """12 m across. The route passes through its middle, where the wall is at one range all round."""
+    circle = se2.rotate(np.linspace(0, 2 * np.pi, 180, endpoint=False), np.array([6.0, 0.0]))
+    return _in_tank(circle, np.array([(3, -2.5), (3, 2.5), (-3, -2.5), (-3, 2.5)]))
+
+
+def _in_tank(outline: Array, route: Array) -> World:
+    walls = _faces(outline, closed=True)
+    return World(walls, route, _TANK_SPEED, laps=4.0, roughness=0.1, floor=4.0, depth=1.8, heave=0.15)
+
+
+def _basin(random: np.random.Generator) -> World:
+    """About 190 by 120 m, with an irregular shore of which the sonar sees only the nearest stretch."""
+    around = (np.arange(64) + random.uniform(-0.4, 0.4, 64)) * (2 * np.pi / 64)
+    ellipse = se2.rotate(around, np.array([1.0, 0.0])) * (95, 60)
+    bays = 1 + _ripple(random, around, range(2, 6), 0.07)
+    shore = (bays + _ripple(random, around, range(6, 30), 0.035))[:, None] * ellipse
+    route = (bays[:, None] * ellipse * (0.78, 0.68))[::2]
+    return World(_faces(shore, closed=True), route, laps=1.15, roughness=0.5)
+
+
+def _survey(random: np.random.Generator, length: float = _SURVEY_SPEED * _SURVEY_TIME) -> World:
+    """Mows a square among scattered blocks, in a track of about `length`, and runs home along its edge."""
+    lanes = 2 * max(round((length / _LANE_SPACING) ** 0.5 / 2), 1)
+    side = max(length / lanes - _LANE_SPACING, 2 * _LANE_SPACING)
+    ends = [(0, side), (side, 0)]
+    route = np.array([(x, lane * _LANE_SPACING) for lane in range(lanes) for x in ends[lane % 2]], float)
+    legs, square = _faces(route, closed=True), np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    # Each row has its own seed, so that a longer survey has the blocks of a shorter one.
+    seed, blocks = int(random.integers(1 << 32)), []
+    for row in range(-2, lanes + 1):
+        in_row, y = np.random.default_rng([seed, row + 2]), (row + 0.5) * _LANE_SPACING
+        for x in np.arange(-30, side + 30, _BLOCK_SPACING):
+            pose = in_row.uniform((x - 8, y - 1, 0), (x + 8, y + 1, np.pi))
+            half_sides = in_row.uniform(0.8, 2.6, 2)
+            if distances(pose[None, :2], legs).min() > np.linalg.norm(half_sides) + 2.8:
+                blocks.append(_faces(se2.transform(pose, square * half_sides), closed=True))
+    return World(np.concatenate(blocks), route, laps=1.0, roughness=0.4)
+
+
 def _boat(random: np.random.Generator, x: float, y: float, heading: float) -> Array:
     hull = np.array([(-4, -1.3), (2, -1.4), (4.5, 0), (2, 1.4), (-4, 1.3)]) * random.uniform(0.8, 1.2)
     pose = np.array([x + random.uniform(-0.5, 0.5), y, np.radians(heading + random.uniform(-4, 4))])
@@ -118,4 +200,9 @@ WORLDS: dict[str, Callable[[np.random.Generator], World]] = {
     "pilings": _pilings,
     "berths": _berths,
     "open-water": _open_water,
+    "quarry": _quarry,
+    "tank": _tank,
+    "round-tank": _round_tank,
+    "basin": _basin,
+    "survey": _survey,
 }

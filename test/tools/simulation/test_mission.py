@@ -40,7 +40,9 @@ def test_the_route_keeps_clear_of_everything_and_revisits_its_start(world):
         assert distances(path[:, :2], mission.walls).min(initial=9) > 1.5
         assert np.linalg.norm(path[:, None, :2] - mission.pilings, axis=-1).min(initial=9) > 1.5
         assert np.linalg.norm(path[100:, :2] - path[0, :2], axis=1).min() < 2
-        assert -6 < path[:, 2].min() < path[:, 2].max() < -1
+        bed = mission.terrain.at(*path.T[:2]).heights + 2 if mission.terrain else -6
+        assert (bed < path[:, 2]).all()
+        assert path[:, 2].max() < -1
 
 
 def test_open_water_is_500_m_of_nothing_and_dead_reckoning_comes_home_far_off():
@@ -63,8 +65,19 @@ def test_seven_hours_are_streamed():
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"world": "moon"}, {"seed": -1}, {"duration": float("nan")}, {"sector": 0}, {"start": 2}]
+    "wrong",
+    [
+        {"world": "moon"},
+        {"seed": -1},
+        {"duration": float("nan")},
+        {"sector": 0},
+        {"start": 2},
+        {"speed": 0},
+        {"velocity_source": "sails"},
+        {"heading_drift": float("nan")},
+        {"compass_distortion": -1},
+    ],
 )
 def test_an_impossible_scenario_is_refused_by_name(wrong):
-    with pytest.raises(ConfigError, match=next(iter(wrong))):
+    with pytest.raises(ConfigError, match=next(iter(wrong)).replace("_", " ")):
         Scenario(**wrong)
