@@ -49,11 +49,12 @@ def main(arguments: argparse.Namespace) -> int:
     _require_sensors(recording, config, arguments.out)
     gc.freeze()  # The collector need not go through the imported modules again and again.
     result = run_recording(recording, config, watcher(recording))
-    summary = write_outputs(arguments.out, result, recording, config, report=not arguments.no_report)
+    inputs = [arguments.vehicle] if arguments.vehicle else []
+    summary = write_outputs(arguments.out, result, recording, config, not arguments.no_report, inputs)
     # On a terminal both streams meet, and the verdict's reasons would stand there twice.
     shown_below = result.judgement.reasons if sys.stdout.isatty() else ()
     options.print_warnings(each for each in summary.warnings if each not in shown_below)
-    _print_summary(summary, arguments.out / ("" if arguments.no_report else "report.html"))
+    _print_summary(summary, summary.report or arguments.out)
     _print_verdict(result.judgement)
     return _NOT_GOOD if arguments.strict and result.judgement.verdict is not Verdict.GOOD else 0
 

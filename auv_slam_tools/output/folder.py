@@ -1,9 +1,8 @@
 """The folder that a run leaves. docs/formats.md describes each file."""
 
-import json
-import os
 import shutil
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,79 +11,98 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.config.vehicle_file import dump_vehicle
-from auv_slam_common.errors import InputError, OutputError
+from auv_slam_common.errors import OutputError
 from auv_slam_common.geometry import so3
-from auv_slam_common.text import read_text
 from auv_slam_nav.maps import exports
 from auv_slam_nav.maps.grid import OccupancyGrid, draw_grid
 from auv_slam_nav.maps.map_file import save_map
 from auv_slam_nav.pipeline import Result
 from auv_slam_nav.slam.estimator import Estimate
 from auv_slam_nav.slam.trajectory import Trajectory
+from auv_slam_tools.output.destination import MAP, Destination
+from auv_slam_tools.output.earlier_run import SUMMARY, EarlierRun, checksum
 from auv_slam_tools.output.staging import check_writable, staged
 from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.recordings import Recording
 
-_MAP, _SUMMARY = "map.auvmap", "summary.json"
-_NOT_FROM_EVERY_RUN = (
-    *("report.html", "mosaic.png", "mosaic.pgw", "mosaic.png.aux.xml"),
-    *("walls.csv", "landmarks.csv", "map.geojson"),
-)
+_MOSAIC = "mosaic.png", "mosaic.pgw", "mosaic.png.aux.xml"
+_REPORT = "report.html"
 
 
 def check_outputs(folder: Path, report: bool) -> None:
     """Says before a long run what would stop `write_outputs` after it."""
     check_writable(folder)
+    EarlierRun.in_folder(folder)
     if report and not find_spec("matplotlib"):
         raise OutputError("the report needs matplotlib: install it, or pass --no-report")
 
 
 def write_outputs(
-    folder: Path, result: Result, recording: Recording, config: Config, report: bool
+    folder: Path,
+    result: Result,
+    recording: Recording,
+    config: Config,
+    report: bool,
+    inputs: Iterable[Path] = (),
 ) -> Summary:
-    """All files, or none. The report reads the recording once more."""
+    """All files, or none. The report reads the recording once more. `inputs` are never replaced."""
     grid = draw_grid(result.estimate.views, config.grid)
     reference = recording.reference()
     warnings = [*result.warnings, *recording.warnings, *grid.warnings]
     summary = Summary.of(recording.path, config, result, reference, warnings)
-    with staged(folder, obsolete=_left_by_an_earlier_run(folder)) as stage:
-        _write(stage, _result_files(result, grid))
-        _write(stage, [("config.yaml", dump_vehicle(config))])
-        given = Path(config.slam.map).expanduser()
+
+    # Choose every name first, so that the report and the summary can say what was left alone.
+    given = [Path(config.slam.map).expanduser()] if config.slam.map else []
+    destination = Destination(folder, [recording.path, *given, *inputs])
+    files = {name: _encoded(content) for name, content in _result_files(result, grid, config)}
+    present = [name for name, content in files.items() if destination.holds(name, content)]
+    files = {destination.names(name)[0]: content for name, content in files.items() if name not in present}
+    map_name, description_name, image_name = destination.map_names(summary)
+    files[description_name] = _encoded(exports.nav2_description(grid, image_name))
+    files[image_name] = exports.nav2_image(grid)
+    report_names = [*destination.names(_REPORT), *destination.names(*_MOSAIC)] if report else []
+    summary = replace(
+        summary,
+        warnings=[*summary.warnings, *destination.warnings],
+        report=folder / report_names[0] if report else None,
+    )
+
+    with staged(folder, obsolete=destination.replaceable) as stage:
         if not config.slam.localize:
-            save_map(stage / _MAP, result.map)
-        elif not ((folder / _MAP).exists() and given.samefile(folder / _MAP)):
-            shutil.copyfile(given, stage / _MAP)
+            save_map(stage / map_name, result.map)
+        elif map_name in destination.replaceable or not (folder / map_name).exists():
+            shutil.copyfile(given[0], stage / map_name)
         if report:
             from auv_slam_tools.report.files import report_files
 
-            _write(stage, report_files(summary, grid, recording).items())
-        _write(stage, [(_SUMMARY, summary.to_json({*os.listdir(stage), _MAP, _SUMMARY}))])
+            names = dict(zip([_REPORT, *_MOSAIC], report_names, strict=True))
+            made = report_files(summary, grid, recording)
+            files |= {names[name]: _encoded(content) for name, content in made.items()}
+        for name, content in files.items():
+            (stage / name).write_bytes(content)
+        checksums = {
+            name: checksum(folder / name) for name in destination.earlier.files - destination.replaceable
+        }
+        checksums |= {path.name: checksum(path) for path in stage.iterdir()}
+        (stage / SUMMARY).write_bytes(
+            summary.to_json({*files, *present, map_name, SUMMARY}, checksums).encode()
+        )
+        if destination.backup:
+            shutil.copy2(folder / MAP, stage / destination.backup)
     return summary
 
 
-def _write(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> None:
-    for name, content in files:
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content
 
 
-def _left_by_an_earlier_run(folder: Path) -> list[str]:
-    """A file of the same name that its summary does not list is the user's."""
-    try:
-        listed = json.loads(read_text(folder / _SUMMARY, limit=1 << 22))["files"]
-        return [name for name in _NOT_FROM_EVERY_RUN if name in listed]
-    except (InputError, ValueError, TypeError, KeyError, RecursionError):
-        return []
-
-
-def _result_files(result: Result, grid: OccupancyGrid) -> Iterator[tuple[str, str | bytes]]:
+def _result_files(result: Result, grid: OccupancyGrid, config: Config) -> Iterator[tuple[str, str | bytes]]:
     estimate = result.estimate
+    yield "config.yaml", dump_vehicle(config)
     yield "trajectory.tum", _tum(result.trajectory)
     yield "online.tum", _tum(result.online)
     yield "dead_reckoning.tum", _tum(result.dead_reckoning)
     yield "poses.csv", _poses_csv(estimate)
-    yield "map.yaml", exports.nav2_description(grid, "map.pgm")
-    yield "map.pgm", exports.nav2_image(grid)
     yield "points.ply", exports.ply(exports.map_points(estimate.views))
     if len(estimate.walls):
         yield "walls.csv", "x1,y1,x2,y2\n" + _lines("%.3f,%.3f,%.3f,%.3f", estimate.walls)

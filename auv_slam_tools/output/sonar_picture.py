@@ -10,6 +10,7 @@ from auv_slam_common.errors import InputError
 from auv_slam_common.records import Beam
 from auv_slam_common.validation.intake import Intake
 from auv_slam_sonar.sweeps import SweepCutter
+from auv_slam_tools.output.destination import Destination
 from auv_slam_tools.output.folder import check_outputs
 from auv_slam_tools.output.staging import staged
 from auv_slam_tools.recordings import Recording
@@ -29,9 +30,13 @@ def save_sonar_picture(recording: Recording, folder: Path) -> Path:
     if not sweep:
         causes = " ".join(intake.tally.warnings.values())
         raise InputError(f"{recording.path} has no DVL, no attitude sensor and no usable beam. {causes}")
+    picture, destination = _draw(sweep), Destination(folder, [])
+    if destination.holds(_NAME, picture):
+        return folder / _NAME
+    (name,) = destination.names(_NAME)
     with staged(folder) as stage:
-        (stage / _NAME).write_bytes(_draw(sweep))
-    return folder / _NAME
+        (stage / name).write_bytes(picture)
+    return folder / name
 
 
 def _draw(sweep: list[Beam]) -> bytes:

@@ -13,6 +13,7 @@ import numpy as np
 from auv_slam_common.config import Config
 from auv_slam_common.text import printable
 from auv_slam_nav.pipeline import Result
+from auv_slam_tools.output.earlier_run import SUMMARY, summary_checksum
 from auv_slam_tools.output.scoring import Score, score
 from auv_slam_tools.recordings import Reference
 
@@ -29,6 +30,7 @@ class Summary:
     reference: Reference | None
     scores: Mapping[str, Score]  # of each track that the reference covers
     warnings: Sequence[str]
+    report: Path | None = None  # where the page is written, if there is one
 
     @classmethod
     def of(
@@ -78,7 +80,8 @@ class Summary:
         counts = sorted(self.result.counts.items())
         return {name: count for name, count in counts if _REJECTION.search(name)}
 
-    def to_json(self, files: Iterable[str]) -> str:
+    def to_json(self, files: Iterable[str], checksums: Mapping[str, str] | None = None) -> str:
+        """`checksums` let a later run tell which files are still as a run wrote them."""
         estimate, origin = self.result.estimate, self.result.estimate.origin
         errors = {name: errors.figures() for name, errors in self.scores.items()}
         content = {
@@ -88,6 +91,7 @@ class Summary:
             "input": str(self.source),
             "vehicle": self.config.name,
             "estimator": self.config.slam.estimator,
+            "map": self.config.slam.map or None,
             "start": self.start,
             "duration": self.duration,
             "distance": self.distance,
@@ -103,7 +107,9 @@ class Summary:
             "timings": self.result.timings,
             "files": sorted(files),
         }
-        return json.dumps(_strict(content), indent=2, allow_nan=False) + "\n"
+        content = _strict(content)
+        content["sha256"] = dict(sorted((checksums or {}).items())) | {SUMMARY: summary_checksum(content)}
+        return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
 def _strict(value: Any) -> Any:

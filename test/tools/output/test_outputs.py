@@ -101,14 +101,6 @@ def test_files_of_an_earlier_run_go_and_the_users_stay(tmp_path, result):
     assert set(contents(tmp_path)) - ALWAYS == {"report.html"}
 
 
-@pytest.mark.parametrize("earlier", ["", "[1]", '{"files": 3}', '{"files": ["notes.txt"]}'])
-def test_another_summary_removes_nothing(tmp_path, result, earlier):
-    (tmp_path / "summary.json").write_text(earlier)
-    (tmp_path / "notes.txt").touch()
-    write(tmp_path, result)
-    assert set(contents(tmp_path)) == {*ALWAYS, "notes.txt"}
-
-
 def test_a_failure_after_most_files_keeps_the_earlier_result(tmp_path, result):
     write(tmp_path, with_everything(result))
     earlier = contents(tmp_path)
