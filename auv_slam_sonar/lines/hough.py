@@ -16,10 +16,10 @@ _THETAS = np.radians(np.arange(-180, 180, 1.8))  # of a line's normal, which poi
 _RHO_STEP = 0.1  # m
 _MOST_RHO_CELLS = 4_000
 _BUFFER = pi  # no line can fill more of the view
-_LEAST_VIEW = radians(18.0)  # that a winning line's voters fill
+_MIN_SUBTENDED_ANGLE = radians(18.0)  # that a winning line's voters fill
 _LEAST_VOTES = 6
-_MOST_ASTRAY = 3  # beams in a row that meet something else, within one wall
-_WIDEST_HOLE = radians(20.0)  # of beams that meet nothing, likewise
+_MAX_OUTLIER_RUN = 3  # beams in a row that meet something else, within one wall
+_MAX_GAP = radians(20.0)  # of beams that meet nothing, likewise
 
 
 @dataclass(slots=True, eq=False)
@@ -39,9 +39,9 @@ class LineDetector:
 
     def __init__(self, config: Config) -> None:
         self._beam_width = radians(config.sonar.beam_width)
-        self._reach = radians(config.lines.max_incidence) + self._beam_width / 2
+        self._max_incidence = radians(config.lines.max_incidence) + self._beam_width / 2
         self._buffer = Voters.none()
-        self._travels: Array = np.empty(0)  # of the head, at each voter; −inf once it has elected a line
+        self._travels: Array = np.empty(0)  # of the head, at each voter; −inf once it belongs to a line
         self._open = np.zeros(len(_THETAS), dtype=bool)  # columns that the latest beam could vote in
         self._time, self._angle, self._turn, self._travel = -np.inf, 0.0, 0.0, 0.0
         self._least_votes = _LEAST_VOTES
@@ -52,13 +52,13 @@ class LineDetector:
         travels = self._travel + np.cumsum(np.abs(turns))
         if turns.any():
             step = np.median(np.abs(turns[turns != 0]))
-            self._least_votes = max(_LEAST_VOTES, round(_LEAST_VIEW / step))
+            self._least_votes = max(_LEAST_VOTES, round(_MIN_SUBTENDED_ANGLE / step))
         kept = np.flatnonzero(self._travels > self._travel - _BUFFER)[-MAX_BEAMS:]
         self._buffer = self._buffer.take(kept).followed_by(voters)
         self._travels = np.concatenate([self._travels[kept], np.interp(voters.times, rays.times, travels)])
 
         lines = []
-        reachable = np.abs(se2.wrap(rays.bearings[:, None] - _THETAS)) <= self._reach
+        reachable = np.abs(se2.wrap(rays.bearings[:, None] - _THETAS)) <= self._max_incidence
         for time, turn, travel, columns in zip(rays.times, turns, travels, reachable, strict=True):
             if turn * self._turn < 0 or time - self._time > MAX_SILENCE:
                 # The head has turned back or fallen silent: it has seen all that it will of every line.
@@ -79,46 +79,42 @@ class LineDetector:
         )
         while len(thetas) and len(waiting) >= self._least_votes:
             voters = self._buffer.take(waiting)
-            elected = self._vote(voters, thetas)
-            if elected.sum() < self._least_votes:
+            inliers = self._vote(voters, thetas)
+            if inliers.sum() < self._least_votes:
                 break
-            theta, wall = self._settle(voters, elected)
+            theta, wall = self._refine(voters, inliers)
             # A line also gathers votes in the columns beside its own, which are complete before it is.
             fully_seen = not still_open[np.abs(se2.wrap(_THETAS - theta)).argmin()]
             if fully_seen and len(wall) >= self._least_votes:
                 self._travels[waiting[wall]] = -np.inf
                 lines.append(from_imprint(voters.take(wall), self._beam_width))
-            waiting = np.delete(waiting, np.union1d(wall, np.flatnonzero(elected)))
+            waiting = np.delete(waiting, np.union1d(wall, np.flatnonzero(inliers)))
         return lines
 
     def _vote(self, voters: Voters, thetas: Array) -> Array:
-        """Who voted for the best cell. A voter gives one vote to each line that could explain its echo."""
-        visible = np.abs(se2.wrap(voters.bearings - thetas[:, None])) <= self._reach
+        """A mask of the voters of the best cell. An echo votes once for each line that could explain it."""
+        visible = np.abs(se2.wrap(voters.bearings - thetas[:, None])) <= self._max_incidence
         if visible.sum(axis=1).max() < self._least_votes:
             return np.zeros(len(voters.times), dtype=bool)
         least, greatest = voters.offsets(thetas, self._beam_width, voters.sigmas)
+        # ρ is measured from where the sonar is now. Each echo votes for a run of cells in each θ column.
         head = np.cos(thetas) * voters.origins[-1, 0] + np.sin(thetas) * voters.origins[-1, 1]
         step = max(_RHO_STEP, voters.ranges.max() / _MOST_RHO_CELLS)
         first, last = (
             np.clip(np.rint((rho - head[:, None]) / step), 0, _MOST_RHO_CELLS).astype(int)
             for rho in (least, greatest)
         )
-        # Each run of cells is marked at its two ends, and summed along ρ.
-        cells = max(first.max(), last.max()) + 2
-        rows, size = cells * np.arange(len(thetas))[:, None], cells * len(thetas)
-        ends = np.bincount((rows + first)[visible], minlength=size)
-        ends -= np.bincount((rows + last + 1)[visible], minlength=size)
-        column, cell = divmod(int(ends.cumsum().argmax()), cells)
-        elected: Array = visible[column] & (first[column] <= cell) & (cell <= last[column])
-        return elected
+        column, cell = _accumulator_peak(first, last, visible)
+        inliers: Array = visible[column] & (first[column] <= cell) & (cell <= last[column])
+        return inliers
 
-    def _settle(self, voters: Voters, elected: Array) -> tuple[float, Array]:
+    def _refine(self, voters: Voters, inliers: Array) -> tuple[float, Array]:
         """The normal of the line through a cell's voters, and the indices of all whose imprint it crosses."""
-        wall = _longest_unbroken(voters, elected)
+        wall = _longest_unbroken(voters, inliers)
         for _ in range(3):
             rho, theta = fit_line(voters.take(wall), self._beam_width)
             least, greatest = voters.offsets(np.array([theta]), self._beam_width, voters.depths)
-            visible = np.abs(se2.wrap(voters.bearings - theta)) <= self._reach
+            visible = np.abs(se2.wrap(voters.bearings - theta)) <= self._max_incidence
             crossed = visible & (least[0] <= rho) & (rho <= greatest[0])
             if crossed.sum() < _LEAST_VOTES:
                 break
@@ -126,11 +122,25 @@ class LineDetector:
         return theta, wall
 
 
+def _accumulator_peak(first: Array, last: Array, visible: Array) -> tuple[int, int]:
+    """The θ column and ρ cell with most votes, from runs of cells (columns, voters) that include both ends.
+
+    The accumulator is the running sum of +1 at the start of each run and −1 after its end.
+    """
+    cells = int(max(first.max(), last.max())) + 2
+    column_starts, size = cells * np.arange(len(first))[:, None], cells * len(first)
+    starts = np.bincount((column_starts + first)[visible], minlength=size)
+    stops = np.bincount((column_starts + last + 1)[visible], minlength=size)
+    accumulator = (starts - stops).cumsum()
+    return divmod(int(accumulator.argmax()), cells)
+
+
 def _longest_unbroken(voters: Voters, on_line: Array) -> Array:
     """Votes also fall to lines across open water, from one object to another. A wall has no such holes."""
     members = np.flatnonzero(on_line)
-    beams_astray = np.diff(np.cumsum(np.diff(voters.times, prepend=0) > 0)[members]) - 1
-    silent = np.abs(se2.wrap(np.diff(voters.bearings[members]))) > _WIDEST_HOLE
-    pieces = np.split(members, np.flatnonzero((beams_astray > _MOST_ASTRAY) | silent) + 1)
+    beam_numbers = np.cumsum(np.diff(voters.times, prepend=0) > 0)  # A beam may have several echoes.
+    outlier_runs = np.diff(beam_numbers[members]) - 1
+    silent = np.abs(se2.wrap(np.diff(voters.bearings[members]))) > _MAX_GAP
+    pieces = np.split(members, np.flatnonzero((outlier_runs > _MAX_OUTLIER_RUN) | silent) + 1)
     longest: Array = max(pieces, key=len)
     return longest

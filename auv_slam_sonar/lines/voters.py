@@ -9,7 +9,7 @@ from auv_slam_common.geometry import se2
 
 
 class Voters(NamedTuple):
-    """Each is placed at the pose of its own time, in one fixed frame. They are in order of time."""
+    """The echoes that vote in the Hough transform, in order of time and in one fixed frame."""
 
     times: Array
     origins: Array  # (n, 2) of the sonar
@@ -42,12 +42,13 @@ class Voters(NamedTuple):
     def offsets(self, thetas: Array, beam_width: float, depths: Array) -> tuple[Array, Array]:
         """The least and greatest ρ (thetas, n) of the lines with those normals that touch each arc.
 
-        An arc reaches `depths` before and behind its range.
+        A line through a point at range r and incidence i has ρ = nᵀ origin + r cos i. Over an arc, r varies
+        by ± `depths` and i by ± half the beam's width.
         """
         incidences = np.abs(se2.wrap(self.bearings - thetas[:, None]))
-        base = unit(thetas) @ self.origins.T
-        least = base + (self.ranges - depths) * np.cos(incidences + beam_width / 2)
-        greatest = base + (self.ranges + depths) * np.cos(np.maximum(incidences - beam_width / 2, 0))
+        origin_rhos = unit(thetas) @ self.origins.T
+        least = origin_rhos + (self.ranges - depths) * np.cos(incidences + beam_width / 2)
+        greatest = origin_rhos + (self.ranges + depths) * np.cos(np.maximum(incidences - beam_width / 2, 0))
         return least, greatest
 
 

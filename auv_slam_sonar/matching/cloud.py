@@ -1,4 +1,4 @@
-"""A scan made ready for matching: its points, and the run of the wall through each."""
+"""A scan made ready for matching: its points, and the normal of the wall at each."""
 
 from dataclasses import dataclass
 
@@ -25,8 +25,8 @@ class Cloud:
     footprints: Array  # (n, 2, 2) the covariance, widened to the stretch of wall that the point stands for
     tree: cKDTree
     drift: Array  # (n,) variance of dead reckoning between the sweep's middle and each; negative before it
-    # (n, 2, 2) Errors that every scan repeats. The columns are how each point moves with a radian of
-    # misalignment of the DVL, and with a radian by which a slanting wall is heard at the beam's nearer edge.
+    # (n, 2, 2) Each point's Jacobian by two systematic errors, in radians: the DVL's misalignment, and the
+    # bearing bias of an oblique wall, which is heard at the nearer edge of the beam.
     warps: Array
 
 
@@ -44,28 +44,39 @@ def make_cloud(scan: Scan, track: Track) -> Cloud | None:
     normals[np.sum(normals * (origins - points), axis=1) < 0] *= -1
     footprints = covariances + outer(se2.perpendicular(normals) * spacing[:, None] / 2)
     times = scan.time + scan.offsets[kept]
-    travel = se2.between(track.planar(scan.time), track.planar(times))[:, :2]
-    sideways = se2.perpendicular(points - origins)
-    slant = np.sum(sideways * normals, axis=1) / np.maximum(np.hypot(*sideways.T), 1e-9)
-    warps = np.stack([se2.perpendicular(travel), sideways * slant[:, None]], axis=-1)
     drift = track.interpolate(track.drift, times) - track.interpolate(track.drift, scan.time)
-    return Cloud(points, covariances, normals, footprints, tree, drift, warps)
+    travel = se2.between(track.planar(scan.time), track.planar(times))[:, :2]
+    by_bias = _bias_jacobians(points - origins, normals, travel)
+    return Cloud(points, covariances, normals, footprints, tree, drift, by_bias)
+
+
+def _bias_jacobians(rays: Array, normals: Array, travel: Array) -> Array:
+    """Cloud.warps. A misaligned DVL turns the travel within the sweep; a bearing bias turns the ray."""
+    across_ray = se2.perpendicular(rays)
+    sin_incidence = np.sum(across_ray * normals, axis=1) / np.maximum(np.hypot(*across_ray.T), 1e-9)
+    return np.stack([se2.perpendicular(travel), across_ray * sin_incidence[:, None]], axis=-1)
 
 
 def _thinned(strengths: Array) -> Array:
     """Indices of the strongest echo in each of at most MAX_POINTS even stretches of the sweep."""
     stretches = np.arange(len(strengths)) * MAX_POINTS // len(strengths)
-    strongest: Array = np.lexsort((strengths, stretches))[np.diff(stretches, append=MAX_POINTS) > 0]
+    by_stretch_then_strength: Array = np.lexsort((strengths, stretches))
+    ends_a_stretch = np.diff(stretches, append=MAX_POINTS) > 0
+    strongest: Array = by_stretch_then_strength[ends_a_stretch]
     return strongest
 
 
-def _wall_normals(points: Array, reach: Array) -> Array:
-    """The minor axis of each point's neighbourhood, scaled by how much it looks like a line."""
+def _wall_normals(points: Array, bandwidths: Array) -> Array:
+    """Principal component analysis of each point's Gaussian-weighted neighbourhood.
+
+    The normal is the minor axis, scaled by the linearity (λ₁ − λ₀) / (λ₁ + λ₀).
+    """
     x, y = points.T
-    weights = np.exp(-0.5 * ((x - x[:, None]) ** 2 + (y - y[:, None]) ** 2) / reach[:, None] ** 2)
+    squared_distances = (x - x[:, None]) ** 2 + (y - y[:, None]) ** 2
+    weights = np.exp(-0.5 * squared_distances / bandwidths[:, None] ** 2)
     weights /= weights.sum(axis=1, keepdims=True)
-    scatter = (weights @ outer(points).reshape(-1, 4)).reshape(-1, 2, 2) - outer(weights @ points)
-    spreads, axes = np.linalg.eigh(scatter)
-    straightness = (spreads[:, 1] - spreads[:, 0]) / np.maximum(spreads.sum(axis=1), 1e-9)
-    normals: Array = axes[:, :, 0] * straightness[:, None]
+    second_moments = (weights @ outer(points).reshape(-1, 4)).reshape(-1, 2, 2)
+    eigenvalues, eigenvectors = np.linalg.eigh(second_moments - outer(weights @ points))
+    linearity = (eigenvalues[:, 1] - eigenvalues[:, 0]) / np.maximum(eigenvalues.sum(axis=1), 1e-9)
+    normals: Array = eigenvectors[:, :, 0] * linearity[:, None]
     return normals

@@ -1,4 +1,4 @@
-"""How well a match is known: Haralick's propagation of the points' noise, and what the walls cannot show."""
+"""The covariance of a match: Haralick's propagation of the points' noise, and its degenerate directions."""
 
 import numpy as np
 from scipy.linalg import eigh
@@ -6,11 +6,11 @@ from scipy.linalg import eigh
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 
-# Of a displacement's effect on the points, the share that is across the walls, where it can be seen.
-_BLIND_SHARE = 0.03
-_CLEAR_SHARE = 0.12
-_HALF_SEEN_SIGMA = 0.5  # m, added halfway between those two
-_BLIND_SIGMA = 100.0  # m
+# A displacement is observable by the share of the points' movement that lies along the walls' normals.
+_DEGENERATE_SHARE = 0.03
+_OBSERVABLE_SHARE = 0.12
+_HALF_OBSERVABLE_SIGMA = 0.5  # m, added halfway between those two
+_DEGENERATE_SIGMA = 100.0  # m
 
 
 def sensitivities(pose: Array, partners: Array, points: Array, weights: Array) -> tuple[Array, Array]:
@@ -20,14 +20,15 @@ def sensitivities(pose: Array, partners: Array, points: Array, weights: Array) -
     the points z is −(∂g/∂x)⁻¹ ∂g/∂z. Propagating their covariance through it is Haralick's method.
     """
     rotation = se2.rotation(pose[2])
-    levers = points @ rotation.T
+    rotated = points @ rotation.T
     jacobians = se2.transform_jacobian(pose, points)
-    pulls = (weights @ (partners - pose[:2] - levers)[..., None])[..., 0]
+    weighted_errors = (weights @ (partners - pose[:2] - rotated)[..., None])[..., 0]
+    # First ∂g/∂z for both kinds of point, and then the Hessian ∂g/∂x.
     by_partner = -jacobians.transpose(0, 2, 1) @ weights
     by_point = -by_partner @ rotation
-    by_point[:, 2] += se2.perpendicular(pulls) @ rotation
+    by_point[:, 2] += se2.perpendicular(weighted_errors) @ rotation
     hessian = -(by_partner @ jacobians).sum(axis=0)
-    hessian[2, 2] += np.sum(pulls * levers)
+    hessian[2, 2] += np.sum(weighted_errors * rotated)
     inverse = np.linalg.pinv(hessian, 1e-9)
     return -inverse @ by_partner, -inverse @ by_point
 
@@ -35,14 +36,15 @@ def sensitivities(pose: Array, partners: Array, points: Array, weights: Array) -
 def distortion_covariance(derivatives: Array, drift: Array) -> Array:
     """What the drift of dead reckoning during one sweep adds, given the pose's derivatives (n, 3, 2).
 
-    It is a random walk from the sweep's middle: each of its steps moves all points further out together.
+    It is a random walk from the sweep's middle: each increment moves all the points beyond it together.
+    So Σ = Σₖ qₖ Gₖ Gₖᵀ, with qₖ the increment's variance and Gₖ the sum of those points' derivatives.
     """
     covariance = np.zeros((3, 3))
     for side in (drift, -drift):
-        inward = np.argsort(-side)[: np.count_nonzero(side > 0)]
-        steps = -np.diff(side[inward], append=0.0)
-        together = derivatives[inward].cumsum(axis=0)
-        covariance += np.einsum("n,nia,nja->ij", steps, together, together)
+        outermost_first = np.argsort(-side)[: np.count_nonzero(side > 0)]
+        increments = -np.diff(side[outermost_first], append=0.0)
+        by_increment = derivatives[outermost_first].cumsum(axis=0)
+        covariance += np.einsum("n,nia,nja->ij", increments, by_increment, by_increment)
     return covariance
 
 
@@ -52,10 +54,12 @@ def blind_covariance(rows: Array, other_rows: Array, metric: Array) -> Array:
     The rows (n, 3) say how far a displacement moves each point across its wall, by the normals of one scan
     and of the other. Their noise is independent, so in the product it cancels, where in a square it would
     pass for shape. `metric` (3, 3) gives the mean squared movement of the points, with the same weights.
+    The generalised eigenvalues λ of A v = λ M v, with A that product and M the metric, are the shares.
     """
-    across = rows.T @ other_rows
-    shares, directions = eigh((across + across.T) / 2, metric, check_finite=False)
-    seen = np.clip((shares - _BLIND_SHARE) / (_CLEAR_SHARE - _BLIND_SHARE), 0, 1) ** 2
-    variances = _HALF_SEEN_SIGMA**2 * (1 - seen) / (seen + (_HALF_SEEN_SIGMA / _BLIND_SIGMA) ** 2)
+    normal_movement = rows.T @ other_rows
+    shares, directions = eigh((normal_movement + normal_movement.T) / 2, metric, check_finite=False)
+    observability = np.clip((shares - _DEGENERATE_SHARE) / (_OBSERVABLE_SHARE - _DEGENERATE_SHARE), 0, 1) ** 2
+    floor = (_HALF_OBSERVABLE_SIGMA / _DEGENERATE_SIGMA) ** 2
+    variances = _HALF_OBSERVABLE_SIGMA**2 * (1 - observability) / (observability + floor)
     covariance: Array = (directions * variances) @ directions.T
     return covariance

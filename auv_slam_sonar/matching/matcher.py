@@ -1,4 +1,4 @@
-"""The iteration that pIC, spIC and ICP share: pair the points, minimise, repeat."""
+"""The iteration that pIC, spIC and ICP share: associate the points, minimise, repeat."""
 
 from dataclasses import dataclass
 
@@ -12,28 +12,28 @@ from auv_slam_sonar.matching.covariance import blind_covariance, distortion_cova
 
 _MAX_ITERATIONS = 20
 _TOLERANCE = 0.1  # of the result's standard deviation: a smaller step is the last
-_NARROWING = 0.3  # the share of the guess's covariance that each iteration leaves to the next,
-_SEARCH_ENDS = 0.03  # until it is this share of the points' own
+_ANNEALING = 0.3  # the share of the guess's covariance that each iteration leaves to the next,
+_ANNEALING_ENDS = 0.03  # until it is this share of the points' own
 _DAMPING = 0.02  # keeps the pose from wandering along a wall
-_FADE = 0.15  # of overlap above the least, over which a match gains its full weight
+_OVERLAP_RAMP = 0.15  # of overlap above the least, over which a match gains its full weight
 
 
 @dataclass(slots=True, eq=False)
 class Match:
     pose: Array  # (3,) reference_T_new
     covariance: Array  # (3, 3)
-    overlap: float  # the share of the new points that found a partner
-    by_warps: Array  # (3, 2) the pose's derivative by the errors that both scans share: see Cloud.warps
+    overlap: float  # the share of the new points that found a correspondence
+    by_warps: Array  # (3, 2) the pose's Jacobian by the systematic errors of both scans: see Cloud.warps
 
 
 @dataclass(slots=True, eq=False)
-class _Pairs:
-    """The least-squares problem at one pose. A pair's error counts only across its wall."""
+class _Problem:
+    """Point-to-line least squares at one pose: Σ w e², with e = nᵀ (a − pose ⊕ p) for a point p and its a."""
 
-    partners: Partners
+    correspondences: Partners
     own_normals: Array  # (n, 2) of the new points, in the reference frame
-    normals: Array  # (n, 2) of unit length, agreed between both scans
-    support: Array  # (n,) 0 to 1
+    normals: Array  # (n, 2) of unit length, the mean of both scans' normals
+    support: Array  # (n,) robust weights, 0 to 1
     weights: Array  # (n,) inverse variances
     errors: Array  # (n,)
     jacobians: Array  # (n, 2, 3) of the moved points by the pose
@@ -58,58 +58,65 @@ def match_scans(
     associate: Association,
     min_overlap: float,
 ) -> Match | None:
-    """Finds reference_T_new near a guess. None if the scans have too little in common."""
-    pose, search = guess, guess_covariance
+    """Finds reference_T_new near a guess. None if the scans have too little in common.
+
+    Each iteration associates anew and takes one Levenberg–Marquardt step, δ = (Jᵀ W J + λ M)⁻¹ Jᵀ W e.
+    """
+    pose, search_covariance = guess, guess_covariance
     for _ in range(_MAX_ITERATIONS):
-        pairs = _pair(reference, new, pose, search, associate)
-        if pairs.support.sum() < MIN_POINTS / 2:
+        problem = _linearise(reference, new, pose, search_covariance, associate)
+        if problem.support.sum() < MIN_POINTS / 2:
             return None
-        rows = pairs.rows(pairs.normals)
-        weighted = rows.T * pairs.weights
-        hessian = weighted @ rows
-        step = np.linalg.solve(hessian + _DAMPING * pairs.metric(pairs.weights), weighted @ pairs.errors)
-        pose, search = pose + step, search * _NARROWING
-        searching = np.sum(hessian * search) > _SEARCH_ENDS * pairs.support.sum()
-        if not searching and step @ hessian @ step < _TOLERANCE**2:
+        rows = problem.rows(problem.normals)
+        weighted = rows.T * problem.weights
+        hessian, gradient = weighted @ rows, weighted @ problem.errors
+        step = np.linalg.solve(hessian + _DAMPING * problem.metric(problem.weights), gradient)
+        pose, search_covariance = pose + step, search_covariance * _ANNEALING
+        annealing = np.sum(hessian * search_covariance) > _ANNEALING_ENDS * problem.support.sum()
+        if not annealing and step @ hessian @ step < _TOLERANCE**2:
             break
-    overlap = float(pairs.support.mean())
+    overlap = float(problem.support.mean())
     if overlap <= min_overlap:
         return None
-    covariance, by_warps = _uncertainty(pairs, reference, new, pose)
-    confidence = min((overlap - min_overlap) / _FADE, 1.0) ** 2
+    covariance, by_warps = _uncertainty(problem, reference, new, pose)
+    confidence = min((overlap - min_overlap) / _OVERLAP_RAMP, 1.0) ** 2
     return Match(pose, covariance / confidence, overlap, by_warps)
 
 
-def _pair(reference: Cloud, new: Cloud, pose: Array, search: Array, associate: Association) -> _Pairs:
+def _linearise(
+    reference: Cloud, new: Cloud, pose: Array, search_covariance: Array, associate: Association
+) -> _Problem:
     rotation = se2.rotation(pose[2])
     moved = pose[:2] + new.points @ rotation.T
     jacobians = se2.transform_jacobian(pose, new.points)
-    covariances = propagate(rotation, new.covariances) + propagate(jacobians, search)
-    partners = associate(reference, moved, covariances)
+    covariances = propagate(rotation, new.covariances) + propagate(jacobians, search_covariance)
+    correspondences = associate(reference, moved, covariances)
     own_normals = new.normals @ rotation.T
-    normals: Array = own_normals + partners.normals
+    normals: Array = own_normals + correspondences.normals
     normals /= np.maximum(np.hypot(*normals.T), 1e-9)[:, None]
     # Clutter has no direction to agree on, and the two faces of a pier look opposite ways.
-    support = partners.support * np.clip(2 * np.sum(own_normals * partners.normals, axis=1), 0, 1)
-    variances = np.einsum("ni,nij,nj->n", normals, partners.error_covariances, normals)
-    errors = np.sum(normals * (partners.points - moved), axis=1)
+    support = correspondences.support * np.clip(
+        2 * np.sum(own_normals * correspondences.normals, axis=1), 0, 1
+    )
+    variances = np.einsum("ni,nij,nj->n", normals, correspondences.error_covariances, normals)
+    errors = np.sum(normals * (correspondences.points - moved), axis=1)
     weights = support / np.maximum(variances, 1e-12)
-    return _Pairs(partners, own_normals, normals, support, weights, errors, jacobians)
+    return _Problem(correspondences, own_normals, normals, support, weights, errors, jacobians)
 
 
-def _uncertainty(pairs: _Pairs, reference: Cloud, new: Cloud, pose: Array) -> tuple[Array, Array]:
-    """The covariance of the pose, and its derivative by the warps."""
-    partners = pairs.partners
-    weights = outer(pairs.normals) * pairs.weights[:, None, None]
-    by_partner, by_point = sensitivities(pose, partners.points, new.points, weights)
-    shares = pairs.support / pairs.support.sum()
-    rows = pairs.rows(pairs.own_normals) * shares[:, None]
-    covariance = blind_covariance(rows, pairs.rows(partners.normals), pairs.metric(shares))
+def _uncertainty(problem: _Problem, reference: Cloud, new: Cloud, pose: Array) -> tuple[Array, Array]:
+    """The covariance of the pose, and its Jacobian by the systematic errors."""
+    correspondences = problem.correspondences
+    weights = outer(problem.normals) * problem.weights[:, None, None]
+    by_reference, by_new = sensitivities(pose, correspondences.points, new.points, weights)
+    shares = problem.support / problem.support.sum()
+    rows = problem.rows(problem.own_normals) * shares[:, None]
+    covariance = blind_covariance(rows, problem.rows(correspondences.normals), problem.metric(shares))
     by_warps = np.zeros((3, 2))
-    nearest = reference.tree.query(partners.points)[1]
+    nearest = reference.tree.query(correspondences.points)[1]
     for derivatives, noises, drift, warps in (
-        (by_partner, partners.covariances, reference.drift[nearest], reference.warps[nearest]),
-        (by_point, new.covariances, new.drift, new.warps),
+        (by_reference, correspondences.covariances, reference.drift[nearest], reference.warps[nearest]),
+        (by_new, new.covariances, new.drift, new.warps),
     ):
         covariance += propagate(derivatives, noises).sum(axis=0) + distortion_covariance(derivatives, drift)
         by_warps += (derivatives @ warps).sum(axis=0)

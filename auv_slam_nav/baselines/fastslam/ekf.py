@@ -27,19 +27,23 @@ class PointEkf(PointFilter):
 
     def update_landmarks(self, sightings: Sightings) -> int:
         self._updates += 1
-        expected, by_landmark, by_pose = expect(self.mean[POSE], self._places())
-        # A sighting depends on five entries of the state: the pose, and one landmark.
+        expected, by_landmark, by_pose = expect(self.mean[POSE], self._landmark_positions())
+        # An observation depends on five entries of the state: the pose, and one landmark.
         jacobians = np.concatenate([by_pose, by_landmark], axis=2)
-        entries = np.column_stack([np.tile((0, 1, 2), (len(expected), 1)), self._entries()])
-        spreads = propagate(jacobians, self.covariance[entries[:, :, None], entries[:, None, :]])
-        choices, is_new = associate(sightings, expected, spreads, self._hits > 0)
+        indices = np.column_stack([np.tile((0, 1, 2), (len(expected), 1)), self._state_indices()])
+        marginals = self.covariance[indices[:, :, None], indices[:, None, :]]
+        choices, is_new = associate(sightings, expected, propagate(jacobians, marginals), self._hits > 0)
+
+        # Update with the matches that are jointly compatible.
         rows = np.flatnonzero(choices != NONE)
         seen = choices[rows]
         residuals = innovation(sightings.polar[rows], expected[seen])
-        used, change = self._update(residuals, jacobians[seen], entries[seen], sightings.covariances[rows])
+        used, change = self._update(residuals, jacobians[seen], indices[seen], sightings.covariances[rows])
         seen = seen[used]
-        polar = expected[seen] + (jacobians[seen] @ change[entries[seen], None])[..., 0]
-        self._bend(entries[seen], polar, by_landmark[seen])
+        polar = expected[seen] + (jacobians[seen] @ change[indices[seen], None])[..., 0]
+        self._retract_in_polar(indices[seen], polar, by_landmark[seen])
+
+        # Keep the map: count the observations, add new landmarks and drop unconfirmed ones.
         self._hits[seen] += 1
         self._last_seen[seen] = self._updates
         new = self._admit(is_new, len(self._hits))
@@ -51,78 +55,85 @@ class PointEkf(PointFilter):
         return self.mean[POSE].copy(), self.covariance[POSE, POSE].copy()
 
     def landmarks(self) -> Array:
-        return np.array(self._places()[self._hits >= CONFIRMED])
+        return np.array(self._landmark_positions()[self._hits >= CONFIRMED])
 
-    def _places(self) -> Array:
+    def _landmark_positions(self) -> Array:
         return np.reshape(self.mean[VEHICLE.stop :], (-1, 2))
 
-    def _correct(self, change: Array, surprise: Array | None = None) -> None:
+    def _correct(self, change: Array, cost: Array | None = None) -> None:
         """Carries the covariance along with the mean, which makes this the invariant EKF.
 
-        Turning the whole map changes no sighting. A plain EKF loses sight of that whenever its estimates
-        move, and grows sure of a heading that nothing measured.
+        Turning the whole map changes no observation. A plain EKF loses sight of that whenever its estimates
+        move, and grows sure of a heading that nothing measured. So P ← A P Aᵀ with A = I + u e_yawᵀ, where u
+        holds the change of each position, turned by 90°.
         """
-        swing = np.zeros_like(change)
-        swing[:2] = se2.perpendicular(change[:2])
-        swing[VEHICLE.stop :] = se2.perpendicular(change[VEHICLE.stop :].reshape(-1, 2)).ravel()
-        half = np.outer(swing, self.covariance[2] + self.covariance[2, 2] / 2 * swing) + self.covariance / 2
+        turned_change = np.zeros_like(change)
+        turned_change[:2] = se2.perpendicular(change[:2])
+        turned_change[VEHICLE.stop :] = se2.perpendicular(change[VEHICLE.stop :].reshape(-1, 2)).ravel()
+        # A P Aᵀ = P + u pᵀ + p uᵀ + P_yaw u uᵀ, with p the yaw's row. Adding two halves keeps it symmetric.
+        half = (
+            np.outer(turned_change, self.covariance[2] + self.covariance[2, 2] / 2 * turned_change)
+            + self.covariance / 2
+        )
         self.covariance = half + half.T
         self.mean += change
 
-    def _entries(self) -> Array:
+    def _state_indices(self) -> Array:
         """(k, 2) where each landmark is in the state."""
         return np.arange(VEHICLE.stop, len(self.mean)).reshape(-1, 2)
 
     def _update(
-        self, residuals: Array, jacobians: Array, entries: Array, noises: Array
+        self, residuals: Array, jacobians: Array, indices: Array, noises: Array
     ) -> tuple[Array, Array]:
-        """One update with the matches that agree with each other. Gives their indices, and the change."""
-        crossed = jacobians @ self.covariance[entries]  # H P, as (m, 2, n)
-        spread = np.einsum("aibk,bjk->aibj", crossed[:, :, entries], jacobians)
+        """One EKF update with the matches that agree with each other. Gives their indices, and the change.
+
+        Each match i has a leave-one-out test: with W = S⁻¹ and y = W r, its χ² is yᵢᵀ Wᵢᵢ⁻¹ yᵢ. The worst is
+        dropped until all pass. Then x ← x + (H P)ᵀ y and P ← P − (H P)ᵀ W H P.
+        """
+        cross = jacobians @ self.covariance[indices]  # H P, as (m, 2, n)
+        joint = np.einsum("aibk,bjk->aibj", cross[:, :, indices], jacobians)  # S, as (m, 2, m, 2)
         used = np.arange(len(residuals))
-        spread[used, :, used] += noises
+        joint[used, :, used] += noises
         while count := len(used):
-            weight = np.linalg.inv(spread[used][:, :, used].reshape(2 * count, -1))
-            pull = weight @ residuals[used].ravel()
-            # Each match, tested against what all the others predict for it.
-            misfits = squared_distance(
-                pull.reshape(-1, 2), np.einsum("aiaj->aij", weight.reshape(count, 2, -1, 2))
-            )
-            if misfits.max() < GATE:
-                crossed = crossed[used].reshape(2 * count, -1)
-                self.covariance -= crossed.T @ weight @ crossed
-                change = pull @ crossed
+            information = np.linalg.inv(joint[used][:, :, used].reshape(2 * count, -1))
+            weighted = information @ residuals[used].ravel()
+            diagonal_blocks = np.einsum("aiaj->aij", information.reshape(count, 2, -1, 2))
+            chi_squares = squared_distance(weighted.reshape(-1, 2), diagonal_blocks)
+            if chi_squares.max() < GATE:
+                cross = cross[used].reshape(2 * count, -1)
+                self.covariance -= cross.T @ information @ cross
+                change = weighted @ cross
                 self._correct(change)
                 return used, change
-            used = np.delete(used, misfits.argmax())
+            used = np.delete(used, chi_squares.argmax())
         return used, np.zeros_like(self.mean)
 
-    def _bend(self, entries: Array, polar: Array, by_landmark: Array) -> None:
+    def _retract_in_polar(self, indices: Array, polar: Array, by_landmark: Array) -> None:
         """Makes the update of the landmarks just seen one of range and bearing, as `locate` explains."""
-        pose, own = self.mean[POSE], entries[:, 3:]
-        places, by_polar, by_pose = locate(pose, polar)
-        turn = by_polar @ by_landmark
+        pose, own = self.mean[POSE], indices[:, 3:]
+        positions, by_polar, by_pose = locate(pose, polar)
+        old_to_new = by_polar @ by_landmark
         rigid = se2.transform_jacobian(pose, se2.rotate(-pose[2], self.mean[own] - pose[:2]))
-        jacobians = np.concatenate([by_pose - turn @ rigid, turn], axis=2)
-        self.mean[own] = places
+        jacobians = np.concatenate([by_pose - old_to_new @ rigid, old_to_new], axis=2)
+        self.mean[own] = positions
         for covariance in (self.covariance, self.covariance.T):
-            covariance[own] = jacobians @ covariance[entries]
+            covariance[own] = jacobians @ covariance[indices]
 
     def _add_landmarks(self, polar: Array, covariances: Array) -> None:
         if not len(polar):
             return
-        places, by_polar, by_pose = locate(self.mean[POSE], polar)
+        positions, by_polar, by_pose = locate(self.mean[POSE], polar)
         by_pose = by_pose.reshape(-1, 3)
-        crossed = by_pose @ self.covariance[POSE]
-        own = crossed[:, POSE] @ by_pose.T + block_diag(*propagate(by_polar, covariances))
-        self.mean = np.append(self.mean, places)
-        self.covariance = np.block([[self.covariance, crossed.T], [crossed, own]])
+        cross = by_pose @ self.covariance[POSE]
+        own = cross[:, POSE] @ by_pose.T + block_diag(*propagate(by_polar, covariances))
+        self.mean = np.append(self.mean, positions)
+        self.covariance = np.block([[self.covariance, cross.T], [cross, own]])
         self._hits = np.append(self._hits, np.ones(len(polar), int))
         self._last_seen = np.append(self._last_seen, np.full(len(polar), self._updates))
 
     def _forget(self) -> None:
         kept = (self._hits >= CONFIRMED) | (self._updates - self._last_seen <= PATIENCE)
         if not kept.all():
-            entries = np.append(np.arange(VEHICLE.stop), self._entries()[kept])
-            self.mean, self.covariance = self.mean[entries], self.covariance[np.ix_(entries, entries)]
+            indices = np.append(np.arange(VEHICLE.stop), self._state_indices()[kept])
+            self.mean, self.covariance = self.mean[indices], self.covariance[np.ix_(indices, indices)]
             self._hits, self._last_seen = self._hits[kept], self._last_seen[kept]

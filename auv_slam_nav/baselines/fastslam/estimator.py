@@ -1,4 +1,4 @@
-"""The `fastslam` estimator: it feeds either filter with inertia, velocities and point features."""
+"""The `fastslam` estimator: it feeds either filter with inertial data, velocities and point features."""
 
 from dataclasses import replace
 
@@ -43,7 +43,7 @@ class FastSlam(Estimator):
         self._views: list[View] = []
         self._features = 0
         self._compass_offsets: list[float] = []
-        self._coasted = np.zeros(2)
+        self._dead_reckoned = np.zeros(2)
 
     def update(self, step: Step) -> PoseEstimate:
         scan = step.scan
@@ -61,7 +61,7 @@ class FastSlam(Estimator):
                 Sightings.of_points(features.points, features.covariances)
             )
         pose, covariance = self._filter.pose()
-        covariance[:2, :2] += systematic_covariance(*self._coasted)
+        covariance[:2, :2] += systematic_covariance(*self._dead_reckoned)
         self._compass_offsets.append(se2.wrap(step.track.planar(scan.time)[2] - pose[2]))
         self._times.append(scan.time)
         self._fixes.append(
@@ -77,12 +77,12 @@ class FastSlam(Estimator):
             np.array([fix.pose for fix in self._fixes]), np.array([fix.covariance for fix in self._fixes])
         )
         landmarks = se2.transform(self._map_T_filter(), self._filter.landmarks())
-        blind = sum(fix.status is not Status.TRACKING for fix in self._fixes)
+        unaided = sum(fix.status is not Status.TRACKING for fix in self._fixes)
         warning = (
-            f"fastslam recognised no point features (pilings, buoys) in {blind} of {len(poses)} sweeps, "
+            f"fastslam recognised no point features (pilings, buoys) in {unaided} of {len(poses)} sweeps, "
             "and followed dead reckoning there. Among walls, use the graph estimator."
         )
-        warnings = [warning] if blind > max(2, len(poses) / 4) or blind == len(poses) else []
+        warnings = [warning] if unaided > max(2, len(poses) / 4) or unaided == len(poses) else []
         if self._filter.is_full:
             warnings.append(
                 f"fastslam's map reached its limit of {MOST_LANDMARKS} landmarks and took no more."
@@ -107,17 +107,17 @@ class FastSlam(Estimator):
         readings = [reading for reading in self._readings if scan.previous_time < reading.time <= scan.time]
         if not (last.status is Status.TRACKING and follow_inertia(point_filter, step, readings, self.config)):
             follow_dead_reckoning(point_filter, scan)
-            self._coasted += se2.rotate(last.pose[2], scan.motion[:2])
+            self._dead_reckoned += se2.rotate(last.pose[2], scan.motion[:2])
 
     def _map_T_filter(self) -> Array:
         """No landmark tells north, so the whole map is turned about its start to agree with the compass."""
         offsets, start = np.array(self._compass_offsets), self._fixes[0].pose[:2]
-        from_middle = np.abs(offsets - np.sort(offsets)[len(offsets) // 2])
-        turn = offsets[from_middle <= 3 * np.radians(self.config.imu.heading_sigma)].mean()
+        from_median = np.abs(offsets - np.sort(offsets)[len(offsets) // 2])
+        turn = offsets[from_median <= 3 * np.radians(self.config.imu.heading_sigma)].mean()
         return np.append(start - se2.rotate(turn, start), turn)
 
     def _in_map(self, poses: Array, covariances: Array) -> tuple[Array, Array]:
-        """Poses (..., 3) of the filter, whose covariances gain the doubt about north and about the start."""
+        """The filter's poses (..., 3) in the map. The uncertainty of north and of the start is added."""
         map_T_filter = self._map_T_filter()
         _, by_pose = se2.compose_jacobians(map_T_filter, poses)
         poses = se2.compose(map_T_filter, poses)

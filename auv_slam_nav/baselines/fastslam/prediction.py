@@ -16,9 +16,9 @@ from auv_slam_nav.dead_reckoning.navigator import systematic_covariance
 from auv_slam_nav.slam.estimator import Step
 
 _LONGEST_UNAIDED = 5.0  # s without a velocity
-_SLIP = 0.25  # √s; times the speed, the random walk that stands for the DVL's misalignment
-_TILT_MEMORY = 2.0  # s for which an error of tilt lets gravity into the accelerations
-_DISTURBED = np.radians(3.0)  # by which the compass may turn the heading between scans
+_MISALIGNMENT_WALK = 0.25  # √s; times the speed, the random walk that stands for the DVL's misalignment
+_TILT_CORRELATION_TIME = 2.0  # s for which an error of tilt lets gravity into the accelerations
+_MAX_COMPASS_CORRECTION = np.radians(3.0)  # by which the compass may turn the heading between scans
 
 
 def follow_inertia(
@@ -36,16 +36,16 @@ def follow_inertia(
     yaws = _yaws(track, times)
     if np.diff(cuts).max() <= _LONGEST_UNAIDED:
         accelerations = np.column_stack([np.interp(times, samples[:, 0], axis) for axis in samples[:, 1:].T])
-        velocity_noise = _TILT_MEMORY * (GRAVITY * np.radians(config.imu.tilt_sigma)) ** 2
+        velocity_noise = _TILT_CORRELATION_TIME * (GRAVITY * np.radians(config.imu.tilt_sigma)) ** 2
     else:  # Gravity that leaks in would soon outweigh what a slow vehicle does. Assume a steady turn.
         accelerations = np.gradient(yaws, times)[:, None] * se2.perpendicular(point_filter.velocity())
         velocity_noise = config.nav.acceleration**2
-    slip = _SLIP * np.hypot(*scan.motion[:2]) / (end - start)
-    noise = MotionNoise(velocity_noise, slip**2, scan.motion_covariance[2, 2] / (end - start))
+    position_walk = _MISALIGNMENT_WALK * np.hypot(*scan.motion[:2]) / (end - start)
+    noise = MotionNoise(velocity_noise, position_walk**2, scan.motion_covariance[2, 2] / (end - start))
 
-    *legs, last = integrate(times, accelerations, yaws, cuts)
-    for leg, row in zip(legs, velocities, strict=True):
-        point_filter.predict(leg, noise)
+    *motions, last = integrate(times, accelerations, yaws, cuts)
+    for motion, row in zip(motions, velocities, strict=True):
+        point_filter.predict(motion, noise)
         point_filter.update_velocity(row[1:3], row[3])
     point_filter.predict(last, noise)
     return True
@@ -61,4 +61,4 @@ def follow_dead_reckoning(point_filter: PointFilter, scan: Scan) -> None:
 def _yaws(track: Track, times: Array) -> Array:
     """The gyro with the compass to hold its bias, or the gyro alone where the two disagree."""
     fused, gyro = (track.interpolate(yaws, times) for yaws in (track.poses[:, 5], track.turned))
-    return gyro if np.ptp(fused - gyro) > _DISTURBED else fused
+    return gyro if np.ptp(fused - gyro) > _MAX_COMPASS_CORRECTION else fused

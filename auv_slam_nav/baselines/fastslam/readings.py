@@ -12,7 +12,7 @@ from auv_slam_common.records import DvlReport, ImuSample, Measurement
 
 GRAVITY = 9.81
 _GRAVITY_TOLERANCE = 1.0  # m/s²
-_NUDGE = 0.1  # s over which the track's rate of turn is taken
+_HALF_INTERVAL = 0.1  # s, of the central difference that gives the track's angular velocity
 
 
 def level_accelerations(readings: Sequence[Measurement], track: Track, config: Config) -> Array:
@@ -22,8 +22,8 @@ def level_accelerations(readings: Sequence[Measurement], track: Track, config: C
         return np.empty((0, 3))
     times, forces = np.array(rows)[:, 0], np.array(rows)[:, 1:]
     level = _tilt(track, times).apply(forces @ config.imu.rotation.T)
-    sound = np.abs(level[:, 2] - GRAVITY) < _GRAVITY_TOLERANCE
-    return np.column_stack([times[sound], level[sound, :2]])
+    plausible = np.abs(level[:, 2] - GRAVITY) < _GRAVITY_TOLERANCE
+    return np.column_stack([times[plausible], level[plausible, :2]])
 
 
 def level_velocities(readings: Sequence[Measurement], track: Track, config: Config) -> Array:
@@ -37,8 +37,10 @@ def level_velocities(readings: Sequence[Measurement], track: Track, config: Conf
     if not rows:
         return np.empty((0, 4))
     times, velocities, sigmas = np.array(rows)[:, 0], np.array(rows)[:, 1:4], np.array(rows)[:, 4]
-    before, after = (track.interpolate(track.poses[:, 3:], times + side * _NUDGE) for side in (-1, 1))
-    at_origin: Array = velocities @ dvl.rotation.T - np.cross((after - before) / (2 * _NUDGE), dvl.position)
+    before, after = (track.interpolate(track.poses[:, 3:], times + side * _HALF_INTERVAL) for side in (-1, 1))
+    angular_velocities = (after - before) / (2 * _HALF_INTERVAL)
+    # Lever-arm correction: v = R v_dvl − ω × r.
+    at_origin: Array = velocities @ dvl.rotation.T - np.cross(angular_velocities, dvl.position)
     return np.column_stack([times, _tilt(track, times).apply(at_origin)[:, :2], sigmas])
 
 

@@ -1,4 +1,4 @@
-"""The range and bearing of a landmark, and which landmark was seen. All of it broadcasts over particles."""
+"""The range–bearing observation model, and data association. All of it broadcasts over particles."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.geometry import se2
 
 GATE = 13.8  # χ² of two degrees of freedom, 99.9 %
-NEW_LANDMARK = 30.0  # a sighting between the two is too doubtful to be used either way
+NEW_LANDMARK = 30.0  # an observation between the two gates is ambiguous, and is not used
 NONE = -1
 
 _NEAREST = 0.1  # m; nearer than this a bearing means nothing
@@ -26,7 +26,10 @@ class Sightings:
 
 
 def expect(pose: Array, landmarks: Array) -> tuple[Array, Array, Array]:
-    """Range and bearing (..., 2), and their derivatives by the landmark (..., 2, 2) and pose (..., 2, 3)."""
+    """Range and bearing (..., 2), and their Jacobians by the landmark (..., 2, 2) and pose (..., 2, 3).
+
+    h = (‖d‖, atan2(d_north, d_east) − yaw), where d = landmark − position.
+    """
     east, north = landmarks[..., 0] - pose[..., 0], landmarks[..., 1] - pose[..., 1]
     distance = np.maximum(np.hypot(east, north), _NEAREST)
     cos, sin = east / distance, north / distance
@@ -38,9 +41,9 @@ def expect(pose: Array, landmarks: Array) -> tuple[Array, Array, Array]:
 
 
 def locate(pose: Array, polar: Array) -> tuple[Array, Array, Array]:
-    """The inverse of `expect`: the landmark, and its derivatives by the sighting and by the pose.
+    """The landmark, position + r (cos, sin)(yaw + bearing), and its Jacobians by observation and pose.
 
-    Both filters update a landmark as a range and a bearing, and then place it with this. One of doubtful
+    Both filters update a landmark as a range and a bearing, and then place it with this. One of uncertain
     bearing lies on an arc; moved along the tangent instead, its range goes wrong and drags the vehicle along.
     """
     by_polar = se2.rotation(pose[..., 2] + polar[..., 1])
@@ -56,7 +59,7 @@ def innovation(polar: Array, expected: Array) -> Array:
 
 
 def squared_distance(residuals: Array, covariances: Array) -> Array:
-    """Mahalanobis, for stacks of pairs."""
+    """D² = rᵀ S⁻¹ r, for stacks of 2-vectors."""
     x, y = residuals[..., 0], residuals[..., 1]
     weighted = (
         covariances[..., 1, 1] * x * x - 2 * covariances[..., 0, 1] * x * y + covariances[..., 0, 0] * y * y
@@ -69,9 +72,10 @@ def determinant(covariances: Array) -> Array:
 
 
 def associate(sightings: Sightings, expected: Array, spreads: Array, exists: Array) -> tuple[Array, Array]:
-    """For each sighting (..., m), the likeliest landmark or NONE, and whether it is of a new one.
+    """For each observation (..., m), the likeliest landmark or NONE, and whether it is of a new one.
 
-    The landmarks come as expected sightings (..., k, 2), their covariances, and a mask (..., k).
+    Maximum-likelihood data association: the least D² + log det S within the gate. The landmarks come as
+    expected observations (..., k, 2), their covariances H P Hᵀ, and a mask (..., k).
     """
     *particles, known = exists.shape
     shape = (*particles, len(sightings.polar), known + 1)  # The last column stands for no landmark.
@@ -85,20 +89,21 @@ def associate(sightings: Sightings, expected: Array, spreads: Array, exists: Arr
         distances < GATE, distances + np.log(determinant(covariances)), np.inf
     )
 
-    # A landmark makes one sighting at most: it keeps the likeliest of those that chose it.
+    # Mutual exclusion: a landmark keeps only the likeliest of the observations that chose it.
     choices, least = costs.argmin(axis=-1), costs.min(axis=-1)
-    beaten = (choices[..., :, None] == choices[..., None, :]) & (least[..., :, None] > least[..., None, :])
-    return np.where(np.isfinite(least) & ~beaten.any(axis=-1), choices, NONE), near.sum(axis=-1) == 0
+    same_choice = choices[..., :, None] == choices[..., None, :]
+    has_better_rival = (same_choice & (least[..., :, None] > least[..., None, :])).any(axis=-1)
+    return np.where(np.isfinite(least) & ~has_better_rival, choices, NONE), near.sum(axis=-1) == 0
 
 
-def _plausible_pairs(sightings: Sightings, expected: Array, spreads: Array) -> tuple[Array, Array]:
-    """The sightings and landmarks that lie near each other for some particle: a small share of all pairs."""
+def _plausible_pairs(observations: Sightings, expected: Array, covariances: Array) -> tuple[Array, Array]:
+    """A coarse gate on each axis, wide enough for all particles. It leaves a small share of all pairs."""
     particles = tuple(range(expected.ndim - 2))
-    middle = expected[(0,) * len(particles)]
-    scatter = np.abs(innovation(expected, middle)).max(axis=particles)
-    variances = np.diagonal(spreads, axis1=-2, axis2=-1).max(axis=particles)
-    variances = variances + np.diagonal(sightings.covariances, axis1=-2, axis2=-1)[:, None]
-    gaps = np.abs(innovation(sightings.polar[:, None], middle)) - scatter
+    of_first_particle = expected[(0,) * len(particles)]
+    scatter = np.abs(innovation(expected, of_first_particle)).max(axis=particles)
+    variances = np.diagonal(covariances, axis1=-2, axis2=-1).max(axis=particles)
+    variances = variances + np.diagonal(observations.covariances, axis1=-2, axis2=-1)[:, None]
+    gaps = np.abs(innovation(observations.polar[:, None], of_first_particle)) - scatter
     rows, columns = np.nonzero(np.all(gaps < np.sqrt(NEW_LANDMARK * variances), axis=-1))
     return rows, columns
 

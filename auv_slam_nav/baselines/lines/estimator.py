@@ -1,4 +1,4 @@
-"""Beams to lines, lines to the filter."""
+"""The `lines` estimator: it detects lines in the beams, and updates an EKF with each."""
 
 from dataclasses import replace
 from math import inf, radians
@@ -31,9 +31,9 @@ from auv_slam_sonar.segmentation import Segmenter
 from auv_slam_sonar.undistortion import beam_rays, is_level
 
 _LATENCY_SIGMA = 0.5  # s by which the sonar's stamps may be off, which turns a line when the vehicle turns
-_LASTING_COMPASS_ERROR = 1 / 3  # of imu.heading_sigma
+_COMPASS_BIAS_SHARE = 1 / 3  # of imu.heading_sigma
 _SWEEPS_UNAIDED = 1  # without a match, that still count as tracking
-_WORTH_A_WARNING = 0.25  # of the sweeps
+_WARNING_SHARE = 0.25  # of the sweeps
 
 
 class LineEkf(Estimator):
@@ -69,7 +69,7 @@ class LineEkf(Estimator):
         self._times.append(time)
         self._views.append(view_of(step, pose))
         status = Status.TRACKING if tracking else Status.DEAD_RECKONING
-        return PoseEstimate(pose, covariance + self._doubt_about_north(pose), status)
+        return PoseEstimate(pose, covariance + self._north_covariance(pose), status)
 
     def estimate(self) -> Estimate:
         if self._map is None:
@@ -79,20 +79,20 @@ class LineEkf(Estimator):
         return Estimate(
             np.array(self._times),
             poses,
-            self._map.past.covariances + self._doubt_about_north(poses),
+            self._map.past.covariances + self._north_covariance(poses),
             views,
             walls=trimmed(self._map.walls, views),
             counts=dict(self._counts),
             warnings=self._warnings(),
         )
 
-    def _doubt_about_north(self, poses: Array) -> Array:
-        sigma = radians(self.config.imu.heading_sigma) * _LASTING_COMPASS_ERROR
+    def _north_covariance(self, poses: Array) -> Array:
+        sigma = radians(self.config.imu.heading_sigma) * _COMPASS_BIAS_SHARE
         return north_covariance(poses, self._views[0].pose, sigma)
 
     def _warnings(self) -> list[str]:
         share = self._unaided / len(self._times)
-        if share < _WORTH_A_WARNING:
+        if share < _WARNING_SHARE:
             return []
         return [
             f"The lines estimator recognised no straight wall in {share:.0%} of the sweeps, and used dead "
@@ -125,12 +125,16 @@ class LineEkf(Estimator):
 
 
 def sighting_of(line: Line, track: Track, time: float) -> Sighting:
-    """A line of the track's frame from where the vehicle is at `time`, less sure by the motion between."""
+    """A line of the track's frame, seen from the vehicle at `time`.
+
+    Its covariance gains J Q Jᵀ, where Q is that of the motion since the line was measured.
+    """
     base_T_track = se2.inverse(track.planar(time))
     centre, theta = se2.transform(base_T_track, line.centre), line.theta + base_T_track[2]
     base_T_then, noise = track.motion(time, line.time)
     early, late = track.planar(line.time + _LATENCY_SIGMA * np.array([-0.5, 0.5]))
     noise[2, 2] += (late[2] - early[2]) ** 2
-    swing = se2.transform_jacobian(np.zeros(3), centre - base_T_then[:2])
-    covariance = line.covariance + propagate(np.array([unit(theta) @ swing, (0, 0, 1)]), noise)
+    by_motion = se2.transform_jacobian(np.zeros(3), centre - base_T_then[:2])
+    jacobian = np.array([unit(theta) @ by_motion, (0, 0, 1)])  # of ρ and θ
+    covariance = line.covariance + propagate(jacobian, noise)
     return Sighting(centre, theta, covariance, se2.transform(base_T_track, line.ends))

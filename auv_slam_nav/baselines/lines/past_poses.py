@@ -13,7 +13,7 @@ class PastPoses:
     def __init__(self, state_size: int) -> None:
         self.poses = np.empty((0, 3))
         self.covariances = np.empty((0, 3, 3))
-        # Three rows for each of the latest; the filter moves its columns.
+        # Cross-covariances with the state: three rows for each pose within the lag.
         self.cross: Array = np.empty((0, state_size))
 
     def add(self, pose: Array, covariance: Array, cross: Array) -> None:
@@ -22,10 +22,13 @@ class PastPoses:
         self.cross = np.vstack([self.cross, cross])[-3 * MAX_FOLLOWING :]
 
     def update(self, entries: Array, jacobian: Array, miss: Array, gain: Array) -> None:
-        """Follows an update of the filter. The last three arguments are whitened, and `gain` is H P."""
-        own_gain = self.cross[:, entries] @ jacobian.T
-        by_pose = own_gain.reshape(-1, 3, len(miss))
-        following = slice(len(self.poses) - len(by_pose), None)
-        self.poses[following] -= by_pose @ miss
-        self.covariances[following] -= by_pose @ by_pose.swapaxes(1, 2)
-        self.cross -= own_gain @ gain
+        """Follows an update of the filter. The last three arguments are whitened, and `gain` is H P.
+
+        With C a pose's cross-covariance, K = C Hᵀ:  pose ← pose − K r,  P ← P − K Kᵀ,  C ← C − K H P.
+        """
+        smoother_gain = self.cross[:, entries] @ jacobian.T
+        by_pose = smoother_gain.reshape(-1, 3, len(miss))
+        within_lag = slice(len(self.poses) - len(by_pose), None)
+        self.poses[within_lag] -= by_pose @ miss
+        self.covariances[within_lag] -= by_pose @ by_pose.swapaxes(1, 2)
+        self.cross -= smoother_gain @ gain

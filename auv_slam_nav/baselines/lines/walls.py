@@ -16,7 +16,7 @@ _LEAST_ECHOES = 20
 
 
 def trimmed(walls: Array, views: Sequence[View]) -> Array:
-    """The stretches that echoes bear out. Sightings draw a line past slight corners and across openings."""
+    """The segments that echoes support. A line's own extent runs past slight corners and across openings."""
     sample = views[:: len(views) // _MOST_VIEWS + 1]
     points = np.concatenate([se2.transform(view.pose, view.points) for view in sample])
     kept = []

@@ -10,7 +10,7 @@ from auv_slam_nav.baselines.scan_matching.scan_filter import MAX_CANDIDATES, Sca
 from auv_slam_nav.slam.estimator import Step, north_covariance
 from auv_slam_sonar.matching.association import pic
 
-_COMPASS_MEMORY = 60.0  # s; compass readings closer together than this share their error
+_COMPASS_CORRELATION_TIME = 60.0  # s; compass readings closer together than this share their error
 
 
 class Asekf(ScanFilter):
@@ -26,7 +26,8 @@ class Asekf(ScanFilter):
         pair = state.means[-1], scan.motion
         state.append(scan.motion, scan.motion_covariance)
         state.combine(len(state) - 2, se2.compose(*pair), se2.compose_jacobians(*pair))
-        repeats = max(_COMPASS_MEMORY / max(scan.time - scan.previous_time, 1e-3), 1.0)
+        # The compass measures the new yaw. Its variance is inflated by the readings that share one error.
+        repeats = max(_COMPASS_CORRELATION_TIME / max(scan.time - scan.previous_time, 1e-3), 1.0)
         innovation = se2.difference(step.track.planar(scan.time), state.means[-1])[2:]
         self._update([-1], np.eye(1), innovation, np.eye(1) * self._compass_variance(step) * repeats)
 
@@ -43,7 +44,10 @@ class Asekf(ScanFilter):
                 self._update(columns, jacobian, se2.difference(match.pose, guess), match.covariance)
 
     def _update(self, columns: list[int], jacobian: Array, innovation: Array, noise: Array) -> None:
-        """The EKF update for a measurement of a few columns, in a form that stays symmetric."""
+        """The EKF update for a measurement of a few columns, in a form that stays symmetric.
+
+        With L Lᵀ = H P Hᵀ + R and G = L⁻¹ H P:  x ← x + Gᵀ L⁻¹ r,  P ← P − Gᵀ G.
+        """
         state = self._state
         cross = jacobian @ state.covariance[columns]
         whiten = np.linalg.inv(np.linalg.cholesky(cross[:, columns] @ jacobian.T + noise))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.geometry import se2
@@ -32,7 +33,7 @@ def chain(motions: Array) -> Array:
 def compound(motions: Array) -> tuple[Array, Array]:
     """The composition of all the motions, and its derivative (3, 3n) by them."""
     poses = chain(motions)
-    blocks = _swings(poses[-1, :2] - poses[:, :2], poses[:, 2] - motions[:, 2])
+    blocks = _motion_jacobians(poses[-1, :2] - poses[:, :2], poses[:, 2] - motions[:, 2])
     return poses[-1], blocks.transpose(1, 0, 2).reshape(3, -1)
 
 
@@ -49,13 +50,15 @@ class MotionChain(PoseStack):
         """(n, 3, 3) of all poses in the map, at the cost of one."""
         poses, count = chain(self.means), len(self)
         # Each motion's error, as a shift and a turn about the first pose, is common to all later poses.
-        levers = poses[:, :2] - poses[:1, :2]
-        to_common = _swings(-levers, poses[:, 2] - self.means[:, 2])
-        rows = (to_common @ self.covariance.reshape(count, 3, 3 * count)).cumsum(axis=0)
-        both = (to_common @ rows.reshape(3 * count, count, 3).transpose(1, 2, 0)).cumsum(axis=0)
-        return propagate(
-            _swings(levers, np.zeros(count)), diagonal_blocks(both.reshape(3 * count, 3 * count))
-        )
+        # So with A the Jacobians into that frame, pose k has there the covariance Σᵢ≤ₖ Σⱼ≤ₖ Aᵢ Pᵢⱼ Aⱼᵀ.
+        offsets = poses[:, :2] - poses[:1, :2]
+        to_common = _motion_jacobians(-offsets, poses[:, 2] - self.means[:, 2])
+        block_rows = self.covariance.reshape(count, 3, 3 * count)
+        summed_over_i = (to_common @ block_rows).cumsum(axis=0)
+        block_columns = summed_over_i.reshape(3 * count, count, 3).transpose(1, 2, 0)
+        summed_over_both = (to_common @ block_columns).cumsum(axis=0)
+        in_common = diagonal_blocks(summed_over_both.reshape(3 * count, 3 * count))
+        return propagate(_motion_jacobians(offsets, np.zeros(count)), in_common)
 
     def merge(self, slot: int) -> None:
         """Joins a slot's motion to the next one, which takes its pose out of the chain."""
@@ -64,23 +67,25 @@ class MotionChain(PoseStack):
         self.remove(slot)
 
     def close(self, loops: Sequence[Loop], iterations: int) -> None:
-        """The iterated EKF update, or with one iteration the plain one. Only motions inside a loop move."""
+        """The iterated EKF update, or with one iteration the plain one. Only motions inside a loop move.
+
+        xᵢ₊₁ = x₀ + P Hᵢᵀ (Hᵢ P Hᵢᵀ + R)⁻¹ (z − h(xᵢ) + Hᵢ (xᵢ − x₀))
+        """
         start = min(loop.first for loop in loops) + 1
         inside = slice(3 * start, None)
         prior, covariance = self.means[start:].copy(), self.covariance[inside, inside]
-        noise = np.zeros((len(loops), 3, len(loops), 3))
-        noise[range(len(loops)), :, range(len(loops))] = [loop.covariance for loop in loops]
+        noise = block_diag(*(loop.covariance for loop in loops))
         for _ in range(iterations):
             innovation, jacobian = self._linearise(loops, start)
             cross = jacobian @ covariance
-            total = cross @ jacobian.T + noise.reshape(len(jacobian), -1)
-            so_far = (self.means[start:] - prior).ravel()
-            change = np.linalg.solve(total, innovation + jacobian @ so_far) @ cross
+            innovation_covariance = cross @ jacobian.T + noise
+            from_prior = (self.means[start:] - prior).ravel()
+            change = np.linalg.solve(innovation_covariance, innovation + jacobian @ from_prior) @ cross
             self.means[start:] = prior + change.reshape(-1, 3)
-            if np.abs(change - so_far).max() < _TOLERANCE:
+            if np.abs(change - from_prior).max() < _TOLERANCE:
                 break
         # Earlier motions keep their values and variances, but their correlation with the loop must follow.
-        gain = np.linalg.solve(np.linalg.cholesky(total), jacobian @ self.covariance[inside])
+        gain = np.linalg.solve(np.linalg.cholesky(innovation_covariance), jacobian @ self.covariance[inside])
         self.covariance[inside] -= gain[:, inside].T @ gain
         self.covariance[: 3 * start, inside] = self.covariance[inside, : 3 * start].T
 
@@ -95,10 +100,10 @@ class MotionChain(PoseStack):
         return innovations.ravel(), jacobian.reshape(innovations.size, -1)
 
 
-def _swings(levers: Array, yaws: Array) -> Array:
-    """(n, 3, 3) how an error of a motion that began at a yaw moves a pose a lever beyond its end."""
+def _motion_jacobians(offsets: Array, yaws: Array) -> Array:
+    """(n, 3, 3) Jacobians of a pose by a motion that began at a yaw, and ended `offsets` short of it."""
     blocks = np.zeros((len(yaws), 3, 3))
     blocks[:, :2, :2] = se2.rotation(yaws)
-    blocks[:, :2, 2] = se2.perpendicular(levers)
+    blocks[:, :2, 2] = se2.perpendicular(offsets)
     blocks[:, 2, 2] = 1
     return blocks

@@ -24,7 +24,7 @@ _LOOP_SCANS = 20  # a match across more scans than this is reported as a loop
 _MAX_REPORTED_LOOPS = 5000
 _WARNING_SHARE = 0.1  # of the scans may go unmatched without a warning
 _MOUNT_HORIZON = 200.0  # m; over this distance the noise that stands for a DVL's mount errors equals them
-_WARP_REPEATS = 200  # about so many matches repeat one systematic error, which must not average out
+_BIAS_REPEATS = 200  # about so many matches repeat one systematic error, which must not average out
 _EDGE_SHARE = 12**-0.5  # of the width of the beam: an echo may come from anywhere across it
 
 
@@ -35,8 +35,8 @@ class ScanFilter(Estimator):
         super().__init__(config)
         self._history = ScanHistory()
         self._counts = Counter({"matches": 0, "matches without overlap": 0, "matches rejected": 0})
-        edge = _EDGE_SHARE * math.radians(config.sonar.beam_width)
-        self._warp_covariance = _WARP_REPEATS * np.diag([MISALIGNMENT_SIGMA, edge]) ** 2
+        bearing_bias = _EDGE_SHARE * math.radians(config.sonar.beam_width)
+        self._bias_covariance = _BIAS_REPEATS * np.diag([MISALIGNMENT_SIGMA, bearing_bias]) ** 2
         self._unmatched = 0  # scans
         self._loops: deque[tuple[int, int]] = deque(maxlen=_MAX_REPORTED_LOOPS)
 
@@ -109,17 +109,18 @@ class ScanFilter(Estimator):
         if match is None:
             self._counts["matches without overlap"] += 1
             return None
-        noise = match.covariance + propagate(match.by_warps, self._warp_covariance)
+        noise = match.covariance + propagate(match.by_warps, self._bias_covariance)
         innovation = se2.difference(match.pose, guess)
-        surprise = innovation @ np.linalg.solve(covariance + noise, innovation)
-        if not surprise < _GATE:
+        squared_mahalanobis = innovation @ np.linalg.solve(covariance + noise, innovation)
+        if not squared_mahalanobis < _GATE:
             self._counts["matches rejected"] += 1
             return None
         self._counts["matches"] += 1
         if new.number - reference.number > _LOOP_SCANS:
             self._loops.append((reference.number, new.number))
         # A match fades out toward the gate, so that a slight change of input is a slight change of output.
-        return replace(match, covariance=noise / (1 - (surprise / _GATE) ** 2) ** 2)
+        tukey_weight = (1 - (squared_mahalanobis / _GATE) ** 2) ** 2
+        return replace(match, covariance=noise / tukey_weight)
 
     def _compass_variance(self, step: Step) -> float:
         """The navigation filter averages the compass's noise away, but not its deviation."""

@@ -1,4 +1,4 @@
-"""The scans that a filter keeps in its state, and how the ones that it has let go follow them."""
+"""The scans that a filter keeps in its state, and the marginalised ones, which each follow a kept scan."""
 
 from dataclasses import dataclass
 
@@ -25,9 +25,9 @@ class ScanHistory:
     def __init__(self) -> None:
         self.kept: list[KeptScan] = []
         self.times: list[float] = []
-        # For each scan let go: its number, that of the kept scan that carries it, and carrier_T_scan.
-        self._riders: Array = np.empty(0, dtype=int)
-        self._carriers: Array = np.empty(0, dtype=int)
+        # For each marginalised scan: its number, that of the kept scan that anchors it, and anchor_T_scan.
+        self._marginalised: Array = np.empty(0, dtype=int)
+        self._anchors: Array = np.empty(0, dtype=int)
         self._offsets: Array = np.empty((0, 3))
         self._covariances: Array = np.empty((0, 3, 3))
 
@@ -50,7 +50,7 @@ class ScanHistory:
         worth = gaps.min(axis=1)
         worth[[slot for slot in range(1, len(x)) if self.kept[slot].cloud is None]] *= 0.01
         slot = int(worth.argmin())
-        self._hand_over(slot, int(gaps[slot].argmin()), poses, covariances[slot])
+        self._attach(slot, int(gaps[slot].argmin()), poses, covariances[slot])
         return slot
 
     def whole_dive(self, poses: Array, covariances: Array) -> tuple[Array, Array]:
@@ -58,16 +58,18 @@ class ScanHistory:
         all_poses, all_covariances = np.empty((len(self.times), 3)), np.empty((len(self.times), 3, 3))
         numbers = [scan.number for scan in self.kept]
         all_poses[numbers], all_covariances[numbers] = poses, covariances
-        all_poses[self._riders] = se2.compose(all_poses[self._carriers], self._offsets)
-        all_covariances[self._riders] = self._covariances
+        all_poses[self._marginalised] = se2.compose(all_poses[self._anchors], self._offsets)
+        all_covariances[self._marginalised] = self._covariances
         return all_poses, all_covariances
 
-    def _hand_over(self, slot: int, carrier: int, poses: Array, covariance: Array) -> None:
+    def _attach(self, slot: int, anchor: int, poses: Array, covariance: Array) -> None:
         number = self.kept.pop(slot).number
-        self._riders = np.append(self._riders, number)
-        self._carriers = np.append(self._carriers, number)
+        self._marginalised = np.append(self._marginalised, number)
+        self._anchors = np.append(self._anchors, number)
         self._offsets = np.append(self._offsets, np.zeros((1, 3)), axis=0)
         self._covariances = np.append(self._covariances, covariance[None], axis=0)
-        moved = self._carriers == number
-        self._carriers[moved] = self.kept[carrier].number
-        self._offsets[moved] = se2.compose(se2.between(poses[carrier], poses[slot]), self._offsets[moved])
+        attached = self._anchors == number
+        self._anchors[attached] = self.kept[anchor].number
+        self._offsets[attached] = se2.compose(
+            se2.between(poses[anchor], poses[slot]), self._offsets[attached]
+        )
