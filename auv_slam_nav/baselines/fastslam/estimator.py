@@ -1,6 +1,6 @@
 """The `fastslam` estimator: it feeds either filter with inertial data, velocities and point features."""
 
-from dataclasses import replace
+from array import array
 
 import numpy as np
 
@@ -13,17 +13,9 @@ from auv_slam_nav.baselines.fastslam.particles import ParticleFilter
 from auv_slam_nav.baselines.fastslam.point_filter import MOST_LANDMARKS, PointFilter
 from auv_slam_nav.baselines.fastslam.prediction import follow_dead_reckoning, follow_inertia
 from auv_slam_nav.baselines.fastslam.sightings import Sightings
+from auv_slam_nav.baselines.scan_log import ScanLog
 from auv_slam_nav.dead_reckoning.navigator import systematic_covariance
-from auv_slam_nav.maps.view import View
-from auv_slam_nav.slam.estimator import (
-    Estimate,
-    Estimator,
-    PoseEstimate,
-    Status,
-    Step,
-    north_covariance,
-    view_of,
-)
+from auv_slam_nav.slam.estimator import Estimate, Estimator, PoseEstimate, Status, Step, north_covariance
 from auv_slam_sonar.point_features import PointDetector
 
 _FEWEST_FEATURES = 3  # two fix a pose, and a third checks them
@@ -38,11 +30,11 @@ class FastSlam(Estimator):
         self._detector = PointDetector(config)
         self._filter: PointFilter | None = None
         self._readings: list[Measurement] = []  # since the last scan's time
-        self._times: list[float] = []
-        self._fixes: list[PoseEstimate] = []  # in the filter's frame, as are the views
-        self._views: list[View] = []
+        self._log = ScanLog()  # in the filter's frame
+        self._status = Status.DEAD_RECKONING
+        self._unaided = 0  # sweeps
         self._features = 0
-        self._compass_offsets: list[float] = []
+        self._compass_offsets = array("d")
         self._dead_reckoned = np.zeros(2)
 
     def update(self, step: Step) -> PoseEstimate:
@@ -63,21 +55,18 @@ class FastSlam(Estimator):
         pose, covariance = self._filter.pose()
         covariance[:2, :2] += systematic_covariance(*self._dead_reckoned)
         self._compass_offsets.append(se2.wrap(step.track.planar(scan.time)[2] - pose[2]))
-        self._times.append(scan.time)
-        self._fixes.append(
-            PoseEstimate(pose, covariance, Status.TRACKING if matched else Status.DEAD_RECKONING)
-        )
-        self._views.append(view_of(step, pose))
-        return PoseEstimate(*self._in_map(pose, covariance), self._fixes[-1].status)
+        self._log.add(step, pose, covariance)
+        self._status = Status.TRACKING if matched else Status.DEAD_RECKONING
+        self._unaided += not matched
+        return PoseEstimate(*self._in_map(pose, covariance), self._status)
 
     def estimate(self) -> Estimate:
         if self._filter is None:
             return Estimate.empty()
-        poses, covariances = self._in_map(
-            np.array([fix.pose for fix in self._fixes]), np.array([fix.covariance for fix in self._fixes])
-        )
+        times, poses, covariances = self._log.history()
+        poses, covariances = self._in_map(poses, covariances)
         landmarks = se2.transform(self._map_T_filter(), self._filter.landmarks())
-        unaided = sum(fix.status is not Status.TRACKING for fix in self._fixes)
+        unaided = self._unaided
         warning = (
             f"fastslam recognised no point features (pilings, buoys) in {unaided} of {len(poses)} sweeps, "
             "and followed dead reckoning there. Among walls, use the graph estimator."
@@ -88,10 +77,10 @@ class FastSlam(Estimator):
                 f"fastslam's map reached its limit of {MOST_LANDMARKS} landmarks and took no more."
             )
         return Estimate(
-            np.array(self._times),
+            times,
             poses,
             covariances,
-            [replace(view, pose=pose) for view, pose in zip(self._views, poses, strict=True)],
+            self._log.views(poses),
             landmarks=landmarks,
             counts={"point features": self._features, "landmarks": len(landmarks)},
             warnings=warnings,
@@ -103,15 +92,15 @@ class FastSlam(Estimator):
 
     def _predict(self, point_filter: PointFilter, step: Step) -> None:
         """Inertia drifts unless landmarks hold it. Without them, the navigation filter knows better."""
-        scan, last = step.scan, self._fixes[-1]
+        scan, tracking = step.scan, self._status is Status.TRACKING
         readings = [reading for reading in self._readings if scan.previous_time < reading.time <= scan.time]
-        if not (last.status is Status.TRACKING and follow_inertia(point_filter, step, readings, self.config)):
+        if not (tracking and follow_inertia(point_filter, step, readings, self.config)):
             follow_dead_reckoning(point_filter, scan)
-            self._dead_reckoned += se2.rotate(last.pose[2], scan.motion[:2])
+            self._dead_reckoned += se2.rotate(self._log.last_pose[2], scan.motion[:2])
 
     def _map_T_filter(self) -> Array:
         """No landmark tells north, so the whole map is turned about its start to agree with the compass."""
-        offsets, start = np.array(self._compass_offsets), self._fixes[0].pose[:2]
+        offsets, start = np.array(self._compass_offsets), self._log.first_pose[:2]
         from_median = np.abs(offsets - np.sort(offsets)[len(offsets) // 2])
         turn = offsets[from_median <= 3 * np.radians(self.config.imu.heading_sigma)].mean()
         return np.append(start - se2.rotate(turn, start), turn)
@@ -121,5 +110,5 @@ class FastSlam(Estimator):
         map_T_filter = self._map_T_filter()
         _, by_pose = se2.compose_jacobians(map_T_filter, poses)
         poses = se2.compose(map_T_filter, poses)
-        north = north_covariance(poses, self._fixes[0].pose, np.radians(self.config.imu.heading_sigma))
+        north = north_covariance(poses, self._log.first_pose, np.radians(self.config.imu.heading_sigma))
         return poses, propagate(by_pose, covariances) + north + np.diag([_START_SIGMA**2, _START_SIGMA**2, 0])

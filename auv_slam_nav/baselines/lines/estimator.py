@@ -1,6 +1,5 @@
 """The `lines` estimator: it detects lines in the beams, and updates an EKF with each."""
 
-from dataclasses import replace
 from math import inf, radians
 from operator import attrgetter
 
@@ -13,16 +12,8 @@ from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Beam
 from auv_slam_nav.baselines.lines.line_map import LineMap, Sighting
 from auv_slam_nav.baselines.lines.walls import trimmed
-from auv_slam_nav.maps.view import View
-from auv_slam_nav.slam.estimator import (
-    Estimate,
-    Estimator,
-    PoseEstimate,
-    Status,
-    Step,
-    north_covariance,
-    view_of,
-)
+from auv_slam_nav.baselines.scan_log import ScanLog
+from auv_slam_nav.slam.estimator import Estimate, Estimator, PoseEstimate, Status, Step, north_covariance
 from auv_slam_sonar.lines.hough import LineDetector, Rays
 from auv_slam_sonar.lines.imprint import Line
 from auv_slam_sonar.lines.site import Site
@@ -45,8 +36,7 @@ class LineEkf(Estimator):
         self._detector = LineDetector(config)
         self._site = Site()
         self._map: LineMap | None = None
-        self._times: list[float] = []
-        self._views: list[View] = []
+        self._log = ScanLog()
         self._counts = {"lines detected": 0, "lines rejected": 0, "lines matched": 0}
         self._last_match = -inf  # the number of that sweep
         self._unaided = 0  # sweeps
@@ -63,11 +53,10 @@ class LineEkf(Estimator):
         pose, covariance = self._map.keep_pose(track, time)
 
         if self._counts["lines matched"] > matched:
-            self._last_match = len(self._times)
-        tracking = len(self._times) - self._last_match <= _SWEEPS_UNAIDED
+            self._last_match = len(self._log)
+        tracking = len(self._log) - self._last_match <= _SWEEPS_UNAIDED
         self._unaided += not tracking
-        self._times.append(time)
-        self._views.append(view_of(step, pose))
+        self._log.add(step, pose, covariance)
         status = Status.TRACKING if tracking else Status.DEAD_RECKONING
         return PoseEstimate(pose, covariance + self._north_covariance(pose), status)
 
@@ -75,9 +64,10 @@ class LineEkf(Estimator):
         if self._map is None:
             return Estimate.empty()
         poses = se2.difference(self._map.past.poses, np.zeros(3))
-        views = [replace(view, pose=pose) for view, pose in zip(self._views, poses, strict=True)]
+        times, _, _ = self._log.history()
+        views = self._log.views(poses)
         return Estimate(
-            np.array(self._times),
+            times,
             poses,
             self._map.past.covariances + self._north_covariance(poses),
             views,
@@ -88,10 +78,10 @@ class LineEkf(Estimator):
 
     def _north_covariance(self, poses: Array) -> Array:
         sigma = radians(self.config.imu.heading_sigma) * _COMPASS_BIAS_SHARE
-        return north_covariance(poses, self._views[0].pose, sigma)
+        return north_covariance(poses, self._log.first_pose, sigma)
 
     def _warnings(self) -> list[str]:
-        share = self._unaided / len(self._times)
+        share = self._unaided / len(self._log)
         if share < _WARNING_SHARE:
             return []
         return [

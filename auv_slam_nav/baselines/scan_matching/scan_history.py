@@ -6,10 +6,9 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
+from auv_slam_nav.baselines.scan_log import most_redundant
 from auv_slam_nav.maps.view import View
 from auv_slam_sonar.matching.cloud import Cloud
-
-_RECENT = 10  # the latest scans are never let go
 
 
 @dataclass(slots=True, eq=False)
@@ -44,13 +43,8 @@ class ScanHistory:
 
     def let_go(self, poses: Array, covariances: Array) -> int:
         """Drops the scan that adds least to the map, and gives the slot that it had."""
-        x, y = poses[:-_RECENT, :2].T
-        gaps = np.hypot(x - x[:, None], y - y[:, None])
-        gaps[np.triu_indices(len(x))] = np.inf  # of two neighbours the older stays: it has drifted less
-        worth = gaps.min(axis=1)
-        worth[[slot for slot in range(1, len(x)) if self.kept[slot].cloud is None]] *= 0.01
-        slot = int(worth.argmin())
-        self._attach(slot, int(gaps[slot].argmin()), poses, covariances[slot])
+        slot, anchor = most_redundant(poses, [scan.cloud is None for scan in self.kept])
+        self._attach(slot, anchor, poses, covariances[slot])
         return slot
 
     def whole_dive(self, poses: Array, covariances: Array) -> tuple[Array, Array]:
