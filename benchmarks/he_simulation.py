@@ -15,10 +15,10 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_nav.baselines.fastslam.ekf import PointEkf
-from auv_slam_nav.baselines.fastslam.inertial import Leg, MotionNoise, integrate
+from auv_slam_nav.baselines.fastslam.inertial import MotionNoise, PreintegratedMotion, preintegrate
+from auv_slam_nav.baselines.fastslam.observations import Observations, observation_model, squared_mahalanobis
 from auv_slam_nav.baselines.fastslam.particles import ParticleFilter
 from auv_slam_nav.baselines.fastslam.point_filter import PointFilter
-from auv_slam_nav.baselines.fastslam.sightings import Sightings, expect, squared_distance
 
 DURATION = 900.0
 LANDMARKS = 80
@@ -59,9 +59,9 @@ class Dive:
     sigma: float
     landmarks: Array
     poses: Array
-    legs: list[Leg]
+    legs: list[PreintegratedMotion]
     velocities: Array
-    sightings: list[Sightings | None]
+    sightings: list[Observations | None]
 
 
 def make_dive(seed: int, sigma: float, duration: float = DURATION) -> Dive:
@@ -76,13 +76,15 @@ def make_dive(seed: int, sigma: float, duration: float = DURATION) -> Dive:
     poses = np.outer(SPEED * cuts[1:] + SURGE / rate * (1 - np.cos(rate * cuts[1:])), (1, 0, 0))
     velocities = random.normal(np.outer(SPEED + SURGE * np.sin(rate * cuts[1:]), (1, 0)), sigma)
     landmarks = random.uniform((0, -FIELD_HALF_WIDTH), (SPEED * DURATION, FIELD_HALF_WIDTH), (LANDMARKS, 2))
-    sightings: list[Sightings | None] = [None] * len(poses)
+    sightings: list[Observations | None] = [None] * len(poses)
     for index in range(0, len(poses), round(VELOCITY_RATE / FEATURE_RATE)):
-        polar = expect(poses[index], landmarks)[0]
+        polar = observation_model(poses[index], landmarks)[0]
         polar = random.normal(polar[(polar[:, 0] > 1) & (polar[:, 0] < SONAR_RANGE)], sigma)
         if len(polar):
-            sightings[index] = Sightings(polar, np.tile(sigma**2 * np.eye(2), (len(polar), 1, 1)))
-    return Dive(sigma, landmarks, poses, integrate(times, accelerations, yaws, cuts), velocities, sightings)
+            sightings[index] = Observations(polar, np.tile(sigma**2 * np.eye(2), (len(polar), 1, 1)))
+    return Dive(
+        sigma, landmarks, poses, preintegrate(times, accelerations, yaws, cuts), velocities, sightings
+    )
 
 
 def follow(dive: Dive, point_filter: PointFilter, use_landmarks: bool = True) -> Array:
@@ -100,7 +102,7 @@ def follow(dive: Dive, point_filter: PointFilter, use_landmarks: bool = True) ->
                 point_filter.update_landmarks(sightings)
             pose, covariance = point_filter.pose()
             errors.append(pose[:2] - truth[:2])
-            inside.append(squared_distance(errors[-1], covariance[:2, :2]) < _INSIDE_95)
+            inside.append(squared_mahalanobis(errors[-1], covariance[:2, :2]) < _INSIDE_95)
     mapped = point_filter.landmarks()
     misplaced = np.linalg.norm(mapped[:, None] - dive.landmarks, axis=-1).min(axis=1)
     return np.array([*np.abs(errors).max(axis=0), misplaced.max(initial=0), np.mean(inside), len(mapped)])

@@ -13,7 +13,7 @@ _NEIGHBOURS = 8  # only the nearest reference points are tested for compatibilit
 
 
 @dataclass(slots=True, eq=False)
-class Partners:
+class Correspondences:
     """The reference point that corresponds to each new point, in the reference frame."""
 
     points: Array  # (n, 2)
@@ -24,10 +24,10 @@ class Partners:
 
 
 # Takes the reference scan, the new points in its frame, and their covariances including the displacement's.
-Association = Callable[[Cloud, Array, Array], Partners]
+Association = Callable[[Cloud, Array, Array], Correspondences]
 
 
-def pic(reference: Cloud, points: Array, covariances: Array) -> Partners:
+def pic(reference: Cloud, points: Array, covariances: Array) -> Correspondences:
     """Probabilistic iterative correspondence (pIC): the expectation over all compatible reference points.
 
     a = Σ pⱼ rⱼ, where pⱼ ∝ exp(−D²ⱼ / 2) / √det Cⱼ is the likelihood of the reference point rⱼ.
@@ -49,17 +49,17 @@ def pic(reference: Cloud, points: Array, covariances: Array) -> Partners:
     scatter = (deviations.transpose(0, 2, 1) * probabilities[:, None, :]) @ deviations
     normals = expectation(reference.normals[nearby])
     weights = _tukey_weights(distances.min(axis=1))
-    return Partners(expected, noise, normals, noise + scatter + covariances, weights)
+    return Correspondences(expected, noise, normals, noise + scatter + covariances, weights)
 
 
-def spic(reference: Cloud, points: Array, covariances: Array) -> Partners:
+def spic(reference: Cloud, points: Array, covariances: Array) -> Correspondences:
     """Sonar pIC (spIC): the reference point of least Mahalanobis distance."""
     nearby, distances, _ = _compatibility(reference, points, covariances)
     best = nearby[np.arange(len(points)), distances.argmin(axis=1)]
     return _one_to_one(reference, best, reference.covariances[best] + covariances, distances.min(axis=1))
 
 
-def icp(reference: Cloud, points: Array, covariances: Array) -> Partners:
+def icp(reference: Cloud, points: Array, covariances: Array) -> Correspondences:
     """Iterative closest point (ICP): the nearest reference point. All pairs share one isotropic variance."""
     euclidean, best = map(np.asarray, reference.tree.query(points))
     variance = np.median(np.trace(reference.footprints[best] + covariances, axis1=1, axis2=2)) / 2
@@ -83,8 +83,8 @@ def _compatibility(reference: Cloud, points: Array, covariances: Array) -> tuple
     return nearby, (yy * x * x - 2 * xy * x * y + xx * y * y) / determinants, determinants
 
 
-def _one_to_one(reference: Cloud, best: Array, error_covariances: Array, distances: Array) -> Partners:
-    return Partners(
+def _one_to_one(reference: Cloud, best: Array, error_covariances: Array, distances: Array) -> Correspondences:
+    return Correspondences(
         reference.points[best],
         reference.covariances[best],
         reference.normals[best],

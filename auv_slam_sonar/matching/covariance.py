@@ -48,7 +48,7 @@ def distortion_covariance(derivatives: Array, drift: Array) -> Array:
     return covariance
 
 
-def blind_covariance(rows: Array, other_rows: Array, metric: Array) -> Array:
+def degeneracy_covariance(rows: Array, other_rows: Array, metric: Array) -> Array:
     """A covariance that is vast along any displacement that only slides the walls along themselves.
 
     The rows (n, 3) say how far a displacement moves each point across its wall, by the normals of one scan

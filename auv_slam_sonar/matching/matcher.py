@@ -6,9 +6,9 @@ import numpy as np
 
 from auv_slam_common.arrays import Array, outer, propagate
 from auv_slam_common.geometry import se2
-from auv_slam_sonar.matching.association import Association, Partners
+from auv_slam_sonar.matching.association import Association, Correspondences
 from auv_slam_sonar.matching.cloud import MIN_POINTS, Cloud
-from auv_slam_sonar.matching.covariance import blind_covariance, distortion_covariance, sensitivities
+from auv_slam_sonar.matching.covariance import degeneracy_covariance, distortion_covariance, sensitivities
 
 _MAX_ITERATIONS = 20
 _TOLERANCE = 0.1  # of the result's standard deviation: a smaller step is the last
@@ -30,7 +30,7 @@ class Match:
 class _Problem:
     """Point-to-line least squares at one pose: Σ w e², with e = nᵀ (a − pose ⊕ p) for a point p and its a."""
 
-    correspondences: Partners
+    correspondences: Correspondences
     own_normals: Array  # (n, 2) of the new points, in the reference frame
     normals: Array  # (n, 2) of unit length, the mean of both scans' normals
     support: Array  # (n,) robust weights, 0 to 1
@@ -111,7 +111,7 @@ def _uncertainty(problem: _Problem, reference: Cloud, new: Cloud, pose: Array) -
     by_reference, by_new = sensitivities(pose, correspondences.points, new.points, weights)
     shares = problem.support / problem.support.sum()
     rows = problem.rows(problem.own_normals) * shares[:, None]
-    covariance = blind_covariance(rows, problem.rows(correspondences.normals), problem.metric(shares))
+    covariance = degeneracy_covariance(rows, problem.rows(correspondences.normals), problem.metric(shares))
     by_warps = np.zeros((3, 2))
     nearest = reference.tree.query(correspondences.points)[1]
     for derivatives, noises, drift, warps in (

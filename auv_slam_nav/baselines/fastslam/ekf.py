@@ -6,17 +6,17 @@ from scipy.linalg import block_diag
 from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.geometry import se2
 from auv_slam_nav.baselines.fastslam.inertial import POSE, VEHICLE
-from auv_slam_nav.baselines.fastslam.point_filter import CONFIRMED, PATIENCE, PointFilter
-from auv_slam_nav.baselines.fastslam.sightings import (
+from auv_slam_nav.baselines.fastslam.observations import (
     GATE,
     NONE,
-    Sightings,
+    Observations,
     associate,
-    expect,
     innovation,
-    locate,
-    squared_distance,
+    inverse_observation_model,
+    observation_model,
+    squared_mahalanobis,
 )
+from auv_slam_nav.baselines.fastslam.point_filter import CONFIRMED, PATIENCE, PointFilter
 
 
 class PointEkf(PointFilter):
@@ -25,9 +25,9 @@ class PointEkf(PointFilter):
         self._hits, self._last_seen = np.zeros((2, 0), int)
         self._updates = 0
 
-    def update_landmarks(self, sightings: Sightings) -> int:
+    def update_landmarks(self, sightings: Observations) -> int:
         self._updates += 1
-        expected, by_landmark, by_pose = expect(self.mean[POSE], self._landmark_positions())
+        expected, by_landmark, by_pose = observation_model(self.mean[POSE], self._landmark_positions())
         # An observation depends on five entries of the state: the pose, and one landmark.
         jacobians = np.concatenate([by_pose, by_landmark], axis=2)
         indices = np.column_stack([np.tile((0, 1, 2), (len(expected), 1)), self._state_indices()])
@@ -98,7 +98,7 @@ class PointEkf(PointFilter):
             information = np.linalg.inv(joint[used][:, :, used].reshape(2 * count, -1))
             weighted = information @ residuals[used].ravel()
             diagonal_blocks = np.einsum("aiaj->aij", information.reshape(count, 2, -1, 2))
-            chi_squares = squared_distance(weighted.reshape(-1, 2), diagonal_blocks)
+            chi_squares = squared_mahalanobis(weighted.reshape(-1, 2), diagonal_blocks)
             if chi_squares.max() < GATE:
                 cross = cross[used].reshape(2 * count, -1)
                 self.covariance -= cross.T @ information @ cross
@@ -109,9 +109,9 @@ class PointEkf(PointFilter):
         return used, np.zeros_like(self.mean)
 
     def _retract_in_polar(self, indices: Array, polar: Array, by_landmark: Array) -> None:
-        """Makes the update of the landmarks just seen one of range and bearing, as `locate` explains."""
+        """Redoes the landmarks' update in range and bearing; `inverse_observation_model` says why."""
         pose, own = self.mean[POSE], indices[:, 3:]
-        positions, by_polar, by_pose = locate(pose, polar)
+        positions, by_polar, by_pose = inverse_observation_model(pose, polar)
         old_to_new = by_polar @ by_landmark
         rigid = se2.transform_jacobian(pose, se2.rotate(-pose[2], self.mean[own] - pose[:2]))
         jacobians = np.concatenate([by_pose - old_to_new @ rigid, old_to_new], axis=2)
@@ -122,7 +122,7 @@ class PointEkf(PointFilter):
     def _add_landmarks(self, polar: Array, covariances: Array) -> None:
         if not len(polar):
             return
-        positions, by_polar, by_pose = locate(self.mean[POSE], polar)
+        positions, by_polar, by_pose = inverse_observation_model(self.mean[POSE], polar)
         by_pose = by_pose.reshape(-1, 3)
         cross = by_pose @ self.covariance[POSE]
         own = cross[:, POSE] @ by_pose.T + block_diag(*propagate(by_polar, covariances))

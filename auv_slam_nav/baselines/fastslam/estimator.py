@@ -9,10 +9,10 @@ from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_common.records import DvlReport, ImuSample, Measurement
 from auv_slam_nav.baselines.fastslam.ekf import PointEkf
+from auv_slam_nav.baselines.fastslam.observations import Observations
 from auv_slam_nav.baselines.fastslam.particles import ParticleFilter
 from auv_slam_nav.baselines.fastslam.point_filter import MOST_LANDMARKS, PointFilter
 from auv_slam_nav.baselines.fastslam.prediction import follow_dead_reckoning, follow_inertia
-from auv_slam_nav.baselines.fastslam.sightings import Sightings
 from auv_slam_nav.baselines.scan_log import ScanLog
 from auv_slam_nav.dead_reckoning.navigator import systematic_covariance
 from auv_slam_nav.slam.estimator import Estimate, Estimator, PoseEstimate, Status, Step, north_covariance
@@ -50,7 +50,7 @@ class FastSlam(Estimator):
         if len(features.points) >= _FEWEST_FEATURES:
             self._features += len(features.points)
             matched = self._filter.update_landmarks(
-                Sightings.of_points(features.points, features.covariances)
+                Observations.of_points(features.points, features.covariances)
             )
         pose, covariance = self._filter.pose()
         covariance[:2, :2] += systematic_covariance(*self._dead_reckoned)

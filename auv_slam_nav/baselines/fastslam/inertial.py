@@ -20,7 +20,7 @@ class MotionNoise:
 
 
 @dataclass(frozen=True)
-class Leg:
+class PreintegratedMotion:
     """Preintegrated inertial readings of a short time, in the vehicle's frame at its start."""
 
     duration: float
@@ -29,7 +29,7 @@ class Leg:
     turn: float  # Δψ
 
 
-def integrate(times: Array, accelerations: Array, yaws: Array, cuts: Array) -> list[Leg]:
+def preintegrate(times: Array, accelerations: Array, yaws: Array, cuts: Array) -> list[PreintegratedMotion]:
     """IMU preintegration between consecutive cuts, from level accelerations (n, 2) and unwrapped yaws.
 
     The result does not depend on the state, so the samples are summed once and not once for each particle.
@@ -44,10 +44,18 @@ def integrate(times: Array, accelerations: Array, yaws: Array, cuts: Array) -> l
         back, np.diff(positions[at], axis=0) - velocities[at[:-1]] * durations[:, None]
     )
     velocity_changes = se2.rotate(back, np.diff(velocities[at], axis=0))
-    return list(map(Leg, durations.tolist(), displacements, velocity_changes, np.diff(headings[at]).tolist()))
+    return list(
+        map(
+            PreintegratedMotion,
+            durations.tolist(),
+            displacements,
+            velocity_changes,
+            np.diff(headings[at]).tolist(),
+        )
+    )
 
 
-def advance(vehicle: Array, leg: Leg, noise: MotionNoise) -> tuple[Array, Array, Array]:
+def advance(vehicle: Array, leg: PreintegratedMotion, noise: MotionNoise) -> tuple[Array, Array, Array]:
     """States (..., 5) after the motion, their Jacobians F by the states before, and the process noise Q.
 
     p ← p + R(ψ) (v t + Δp),   ψ ← ψ + Δψ,   v ← R(−Δψ) (v + Δv)

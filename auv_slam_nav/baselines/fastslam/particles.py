@@ -11,18 +11,18 @@ import numpy as np
 
 from auv_slam_common.arrays import Array, inverse_2x2, outer, propagate
 from auv_slam_nav.baselines.fastslam.inertial import POSE, VELOCITY
-from auv_slam_nav.baselines.fastslam.point_filter import CONFIRMED, PATIENCE, PointFilter
-from auv_slam_nav.baselines.fastslam.sightings import (
+from auv_slam_nav.baselines.fastslam.observations import (
     GATE,
     NONE,
-    Sightings,
+    Observations,
     associate,
     determinant,
-    expect,
     innovation,
-    locate,
-    squared_distance,
+    inverse_observation_model,
+    observation_model,
+    squared_mahalanobis,
 )
+from auv_slam_nav.baselines.fastslam.point_filter import CONFIRMED, PATIENCE, PointFilter
 
 _RESAMPLE_BELOW = 0.5  # share of the particles that are effective
 _MOST_OUTLIERS = 3  # that a particle sets aside in one update
@@ -51,7 +51,7 @@ class ParticleFilter(PointFilter):
         self._maps = _Maps(*(np.zeros((particles, 0, *shape)) for shape in ((2,), (2, 2), (), ())))
         self._updates = 0
 
-    def update_landmarks(self, sightings: Sightings) -> int:
+    def update_landmarks(self, sightings: Observations) -> int:
         self._updates += 1
         columns, is_new = self._associate(sightings)
         if np.any(columns != NONE):
@@ -81,19 +81,19 @@ class ParticleFilter(PointFilter):
         weights = np.exp((self._costs.min() - self._costs) / 2)
         return np.asarray(weights / weights.sum())
 
-    def _associate(self, observations: Sightings) -> tuple[Array, Array]:
+    def _associate(self, observations: Observations) -> tuple[Array, Array]:
         """Per-particle data association, among the landmarks that are in range of any particle."""
         poses, maps = self.mean[:, None, POSE], self._maps
         max_range = observations.polar[:, 0].max() + _MARGIN
         squared_ranges = np.sum((maps.means - poses[..., :2]) ** 2, axis=-1)
         near = np.flatnonzero(np.any(squared_ranges < max_range**2, axis=0))
-        expected, by_landmark, by_pose = expect(poses, maps.means[:, near])
+        expected, by_landmark, by_pose = observation_model(poses, maps.means[:, near])
         covariances = propagate(by_landmark, maps.covariances[:, near])
         covariances += propagate(by_pose, self.covariance[:, None, POSE, POSE])
         choices, is_new = associate(observations, expected, covariances, maps.hits[:, near] > 0)
         return np.append(near, NONE)[choices], is_new
 
-    def _propose(self, observations: Sightings, columns: Array) -> Array:
+    def _propose(self, observations: Observations, columns: Array) -> Array:
         """The FastSLAM 2.0 proposal: updates each particle's Gaussian and weight. Gives the matches used.
 
         In information form, with Q = R + Hₗ Σ Hₗᵀ the noise of a match and H its Jacobian by the pose:
@@ -101,7 +101,7 @@ class ParticleFilter(PointFilter):
         """
         particles = np.arange(len(columns))
         chosen = particles[:, None], columns
-        expected, by_landmark, by_pose = expect(self.mean[:, None, POSE], self._maps.means[chosen])
+        expected, by_landmark, by_pose = observation_model(self.mean[:, None, POSE], self._maps.means[chosen])
         noises = observations.covariances + propagate(by_landmark, self._maps.covariances[chosen])
         residuals = innovation(observations.polar, expected)
         weighted = np.swapaxes(by_pose, -1, -2) @ inverse_2x2(noises)
@@ -117,14 +117,14 @@ class ParticleFilter(PointFilter):
             pose_change = posterior @ information_vector
             post_fit = residuals - (by_pose @ pose_change[:, None])[..., 0]
             post_fit_covariances = noises - used[..., None, None] * propagate(by_pose, posterior[:, None])
-            chi_squares = np.where(used, squared_distance(post_fit, post_fit_covariances), 0)
+            chi_squares = np.where(used, squared_mahalanobis(post_fit, post_fit_covariances), 0)
             if attempt == _MOST_OUTLIERS or chi_squares.max() < GATE:
                 break
             used[particles, chi_squares.argmax(axis=1)] &= chi_squares.max(axis=1) < GATE
 
         # The importance weight, as −2 log likelihood. An observation without a match costs the gate.
         log_determinants = np.log(determinant(noises) / determinant(observations.covariances))
-        cost = np.where(used, squared_distance(residuals, noises) + log_determinants, GATE).sum(axis=1)
+        cost = np.where(used, squared_mahalanobis(residuals, noises) + log_determinants, GATE).sum(axis=1)
         cost -= np.sum(information_vector * pose_change, axis=(1, 2)) + np.log(np.linalg.det(contraction))
 
         gain = self.covariance[..., POSE] @ contraction
@@ -147,26 +147,26 @@ class ParticleFilter(PointFilter):
         self.covariance[:] = 0
         self.covariance[:, VELOCITY, VELOCITY] = (remaining + np.swapaxes(remaining, 1, 2)) / 2
 
-    def _refine_landmarks(self, observations: Sightings, columns: Array) -> None:
-        """A Kalman update of each landmark seen, in range and bearing, as `locate` explains."""
+    def _refine_landmarks(self, observations: Observations, columns: Array) -> None:
+        """A Kalman update of each landmark seen, in range and bearing (see `inverse_observation_model`)."""
         particles, rows = np.nonzero(columns != NONE)
         maps, seen = self._maps, (particles, columns[particles, rows])
         poses = self.mean[particles, POSE]
-        expected, by_landmark, _ = expect(poses, maps.means[seen])
+        expected, by_landmark, _ = observation_model(poses, maps.means[seen])
         covariances = propagate(by_landmark, maps.covariances[seen])
         gains = covariances @ inverse_2x2(covariances + observations.covariances[rows])
         polar = expected + (gains @ innovation(observations.polar[rows], expected)[..., None])[..., 0]
-        maps.means[seen], by_polar, _ = locate(poses, polar)
+        maps.means[seen], by_polar, _ = inverse_observation_model(poses, polar)
         covariances -= gains @ covariances
         maps.covariances[seen] = propagate(by_polar, (covariances + np.swapaxes(covariances, 1, 2)) / 2)
         maps.hits[seen] += 1
         maps.last_seen[seen] = self._updates
 
-    def _add_landmarks(self, observations: Sightings, is_new: Array) -> None:
+    def _add_landmarks(self, observations: Observations, is_new: Array) -> None:
         rows = self._admit(is_new.max(axis=0), self._maps.hits.shape[1])
         if not len(rows):
             return
-        means, by_polar, _ = locate(self.mean[:, None, POSE], observations.polar[rows])
+        means, by_polar, _ = inverse_observation_model(self.mean[:, None, POSE], observations.polar[rows])
         hits = is_new[:, rows]
         added = means, propagate(by_polar, observations.covariances[rows]), hits, hits * self._updates
         pairs = zip(vars(self._maps).values(), added, strict=True)

@@ -6,8 +6,15 @@ import numpy as np
 
 from auv_slam_common.arrays import Array, inverse_2x2, propagate
 from auv_slam_common.geometry import se2
-from auv_slam_nav.baselines.fastslam.inertial import POSE, VEHICLE, VELOCITY, Leg, MotionNoise, advance
-from auv_slam_nav.baselines.fastslam.sightings import GATE, Sightings, determinant, squared_distance
+from auv_slam_nav.baselines.fastslam.inertial import (
+    POSE,
+    VEHICLE,
+    VELOCITY,
+    MotionNoise,
+    PreintegratedMotion,
+    advance,
+)
+from auv_slam_nav.baselines.fastslam.observations import GATE, Observations, determinant, squared_mahalanobis
 
 CONFIRMED = 3  # observations that make a landmark part of the map
 PATIENCE = 5  # updates for which one with fewer is kept unseen
@@ -26,7 +33,7 @@ class PointFilter(ABC):
         self.covariance[..., VELOCITY, VELOCITY] = _INITIAL_SPEED_SIGMA**2 * np.eye(2)
         self.is_full = False  # a landmark was refused for want of room
 
-    def predict(self, leg: Leg, noise: MotionNoise) -> None:
+    def predict(self, leg: PreintegratedMotion, noise: MotionNoise) -> None:
         self._move(*advance(self.mean[..., VEHICLE], leg, noise))
 
     def coast(self, motion: Array, covariance: Array, velocity: Array) -> None:
@@ -46,7 +53,7 @@ class PointFilter(ABC):
         """A gated Kalman update: K = P Hᵀ S⁻¹, where H picks the velocity and S = H P Hᵀ + σ² I."""
         residual = velocity - self.mean[..., VELOCITY]
         innovation_covariance = self.covariance[..., VELOCITY, VELOCITY] + sigma**2 * np.eye(2)
-        distance = squared_distance(residual, innovation_covariance)
+        distance = squared_mahalanobis(residual, innovation_covariance)
         if distance.min() > GATE:
             return
         gain = self.covariance[..., VELOCITY] @ inverse_2x2(innovation_covariance)
@@ -59,7 +66,7 @@ class PointFilter(ABC):
         return np.asarray(self.mean[..., VELOCITY].reshape(-1, 2).mean(axis=0))
 
     @abstractmethod
-    def update_landmarks(self, sightings: Sightings) -> int:
+    def update_landmarks(self, sightings: Observations) -> int:
         """Gives the number of observations that were of known landmarks."""
 
     @abstractmethod

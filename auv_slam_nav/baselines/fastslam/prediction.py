@@ -9,7 +9,7 @@ from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import DvlReport, Measurement, Scan
-from auv_slam_nav.baselines.fastslam.inertial import MotionNoise, integrate
+from auv_slam_nav.baselines.fastslam.inertial import MotionNoise, preintegrate
 from auv_slam_nav.baselines.fastslam.point_filter import PointFilter
 from auv_slam_nav.baselines.fastslam.readings import GRAVITY, level_accelerations, level_velocities
 from auv_slam_nav.dead_reckoning.navigator import systematic_covariance
@@ -43,7 +43,7 @@ def follow_inertia(
     position_walk = _MISALIGNMENT_WALK * np.hypot(*scan.motion[:2]) / (end - start)
     noise = MotionNoise(velocity_noise, position_walk**2, scan.motion_covariance[2, 2] / (end - start))
 
-    *motions, last = integrate(times, accelerations, yaws, cuts)
+    *motions, last = preintegrate(times, accelerations, yaws, cuts)
     for motion, row in zip(motions, velocities, strict=True):
         point_filter.predict(motion, noise)
         point_filter.update_velocity(row[1:3], row[3])

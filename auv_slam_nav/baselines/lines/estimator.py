@@ -10,7 +10,7 @@ from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Beam
-from auv_slam_nav.baselines.lines.line_map import LineMap, Sighting
+from auv_slam_nav.baselines.lines.line_map import LineMap, LineObservation
 from auv_slam_nav.baselines.lines.walls import trimmed
 from auv_slam_nav.baselines.scan_log import ScanLog
 from auv_slam_nav.slam.estimator import Estimate, Estimator, PoseEstimate, Status, Step, north_covariance
@@ -48,7 +48,7 @@ class LineEkf(Estimator):
         matched = self._counts["lines matched"]
         for line in self._usable(self._detect(step)):
             self._map.predict(track, max(line.time, self._map.time))
-            self._counts["lines matched"] += self._map.observe(sighting_of(line, track, self._map.time))
+            self._counts["lines matched"] += self._map.observe(observation_of(line, track, self._map.time))
         self._map.predict(track, max(time, self._map.time))
         pose, covariance = self._map.keep_pose(track, time)
 
@@ -114,7 +114,7 @@ class LineEkf(Estimator):
         return self._detector.add(Rays(times, angles, bearings), voters.take(is_level(directions[rows])))
 
 
-def sighting_of(line: Line, track: Track, time: float) -> Sighting:
+def observation_of(line: Line, track: Track, time: float) -> LineObservation:
     """A line of the track's frame, seen from the vehicle at `time`.
 
     Its covariance gains J Q Jᵀ, where Q is that of the motion since the line was measured.
@@ -127,4 +127,4 @@ def sighting_of(line: Line, track: Track, time: float) -> Sighting:
     by_motion = se2.transform_jacobian(np.zeros(3), centre - base_T_then[:2])
     jacobian = np.array([unit(theta) @ by_motion, (0, 0, 1)])  # of ρ and θ
     covariance = line.covariance + propagate(jacobian, noise)
-    return Sighting(centre, theta, covariance, se2.transform(base_T_track, line.ends))
+    return LineObservation(centre, theta, covariance, se2.transform(base_T_track, line.ends))

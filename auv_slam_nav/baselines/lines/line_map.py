@@ -22,7 +22,7 @@ _LONGEST_GAP = 10.0  # m between the known stretch of a wall and an observation 
 
 
 @dataclass(slots=True, eq=False)
-class Sighting:
+class LineObservation:
     """A line in the vehicle's frame. Its ρ is measured from `centre`, and is 0."""
 
     centre: Array
@@ -64,7 +64,7 @@ class LineMap:
         motion, noise = track.motion(self.time, time)
         heading_variance = max(float(track.interpolate(track.yaw_variance, time)), 1e-12)
         memory = exp(-noise[2, 2] / (2 * heading_variance))
-        self.mean[:VEHICLE], jacobian = moved(self.mean[:VEHICLE], self._track_yaw, motion[:2], memory)
+        self.mean[:VEHICLE], jacobian = motion_model(self.mean[:VEHICLE], self._track_yaw, motion[:2], memory)
         self.covariance[:VEHICLE] = jacobian @ self.covariance[:VEHICLE]
         for matrix in self.covariance, self.past.cross:
             matrix[:, :VEHICLE] = matrix[:, :VEHICLE] @ jacobian.T
@@ -74,21 +74,21 @@ class LineMap:
     def keep_pose(self, track: Track, time: float) -> tuple[Array, Array]:
         """The pose and its covariance at a time shortly before the filter's. It joins the past poses."""
         motion, noise = track.motion(self.time, time)
-        vehicle, jacobian = moved(self.mean[:VEHICLE], self._track_yaw, motion[:2], 1.0)
+        vehicle, jacobian = motion_model(self.mean[:VEHICLE], self._track_yaw, motion[:2], 1.0)
         pose = vehicle[:3] + np.array([0, 0, self._track_yaw + motion[2]])
         cross = jacobian[:3] @ self.covariance[:VEHICLE]
         covariance = cross[:, :VEHICLE] @ jacobian[:3].T + self._in_map(noise)
         self.past.add(pose, covariance, cross)
         return se2.difference(pose, np.zeros(3)), covariance
 
-    def observe(self, sighting: Sighting) -> bool:
+    def observe(self, sighting: LineObservation) -> bool:
         """Updates with the nearest compatible line, or else adds a new one. True if one was compatible.
 
         Nearest-neighbour data association by D² = rᵀ S⁻¹ r, with S = H P Hᵀ + R, under a χ² gate.
         """
         pose, count = self.pose, len(self._anchors)
         lines = self.mean[VEHICLE:].reshape(-1, 2)
-        residuals, jacobians = mismatch(pose, lines, self._anchors, sighting)
+        residuals, jacobians = line_residuals(pose, lines, self._anchors, sighting)
         indices = np.column_stack([np.tile([X, Y, HEADING], (count, 1)), self._state_indices()])
         marginals = self.covariance[indices[:, :, None], indices[:, None]]  # of the pose and one line
         innovation_covariances = propagate(jacobians, marginals) + sighting.covariance
@@ -122,7 +122,7 @@ class LineMap:
         """(k, 2) where each line is in the state."""
         return np.arange(VEHICLE, len(self.mean)).reshape(-1, 2)
 
-    def _extents_of(self, observation: Sighting) -> Array:
+    def _extents_of(self, observation: LineObservation) -> Array:
         """(k, 2) how far back and forth it reaches along each line, from that line's anchor."""
         directions = se2.perpendicular(unit(self.mean[VEHICLE + 1 :: 2]))
         offsets = se2.transform(self.pose, observation.ends) - self._anchors[:, None]
@@ -130,13 +130,13 @@ class LineMap:
         extents: Array = np.sort(along) * (-1, 1)
         return extents
 
-    def _add(self, observation: Sighting) -> None:
+    def _add(self, observation: LineObservation) -> None:
         if len(self._anchors) >= MAX_LINES:
             self._remove(int(self._observation_counts.argmin()))
         pose = self.pose
         anchor, line = se2.transform(pose, observation.centre), np.array([0, pose[2] + observation.theta])
         # At its own anchor the residual's Jacobian by (ρ, θ) is −I, so that by the pose is the line's too.
-        _, jacobians = mismatch(pose, line[None], anchor[None], observation)
+        _, jacobians = line_residuals(pose, line[None], anchor[None], observation)
         by_pose = jacobians[0, :, :3]
         cross = by_pose @ self.covariance[:3]
         own = cross[:, :3] @ by_pose.T + observation.covariance
@@ -157,7 +157,7 @@ class LineMap:
         )
 
 
-def moved(vehicle: Array, track_yaw: float, shift: Array, memory: float) -> tuple[Array, Array]:
+def motion_model(vehicle: Array, track_yaw: float, shift: Array, memory: float) -> tuple[Array, Array]:
     """The vehicle's state after the track has moved by `shift`, in its own axes, and its Jacobian.
 
     position ← position + (1 + scale) R(track yaw + heading + misalignment) shift;  heading ← memory · heading
@@ -172,7 +172,9 @@ def moved(vehicle: Array, track_yaw: float, shift: Array, memory: float) -> tupl
     return after, jacobian
 
 
-def mismatch(pose: Array, lines: Array, anchors: Array, sighting: Sighting) -> tuple[Array, Array]:
+def line_residuals(
+    pose: Array, lines: Array, anchors: Array, sighting: LineObservation
+) -> tuple[Array, Array]:
     """An observation's residual (k, 2) against each line, and its Jacobians (k, 2, 5) by pose and line.
 
     r = (n(θ)ᵀ (pose ⊕ centre − anchor) − ρ,  yaw + observed θ − θ)

@@ -3,13 +3,13 @@ import pytest
 
 from auv_slam_nav.baselines.fastslam import point_filter as shared
 from auv_slam_nav.baselines.fastslam.ekf import PointEkf
-from auv_slam_nav.baselines.fastslam.inertial import Leg, MotionNoise
+from auv_slam_nav.baselines.fastslam.inertial import MotionNoise, PreintegratedMotion
+from auv_slam_nav.baselines.fastslam.observations import Observations, observation_model
 from auv_slam_nav.baselines.fastslam.particles import ParticleFilter
-from auv_slam_nav.baselines.fastslam.sightings import Sightings, expect
 from benchmarks.he_simulation import follow, make_dive
 
 POSTS = np.array([(10, 0), (0, 12), (-9, -4), (6, -14), (18, 15), (-15, 11)], float)
-SECOND = Leg(1.0, np.zeros(2), np.zeros(2), 0.0)
+SECOND = PreintegratedMotion(1.0, np.zeros(2), np.zeros(2), 0.0)
 NOISE = MotionNoise(0.01, 0.01, 1e-4)
 
 
@@ -20,7 +20,7 @@ def either(request):
 
 def seen(pose, posts=POSTS, sigma=0.05):
     covariances = np.tile(np.diag([sigma, sigma / 10]) ** 2, (len(posts), 1, 1))
-    return Sightings(expect(np.array(pose, float), posts)[0], covariances)
+    return Observations(observation_model(np.array(pose, float), posts)[0], covariances)
 
 
 def test_landmarks_alone_teach_the_velocity(either):
@@ -76,7 +76,7 @@ def test_the_ekf_never_learns_the_heading_from_landmarks():
     ekf.covariance[2, 2] = 0.1**2
     for _ in range(60):
         sightings = seen((0, 0, 0), sigma=0.3)
-        ekf.update_landmarks(Sightings(random.normal(sightings.polar, (0.3, 0.03)), sightings.covariances))
+        ekf.update_landmarks(Observations(random.normal(sightings.polar, (0.3, 0.03)), sightings.covariances))
         ekf.predict(SECOND, NOISE)
     assert ekf.pose()[1][2, 2] >= 0.1**2
 

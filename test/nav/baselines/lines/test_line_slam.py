@@ -6,7 +6,7 @@ from auv_slam_common.config.parameters import override
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.track import Track
 from auv_slam_nav.baselines.lines import line_map
-from auv_slam_nav.baselines.lines.line_map import LineMap, Sighting, mismatch, moved
+from auv_slam_nav.baselines.lines.line_map import LineMap, LineObservation, line_residuals, motion_model
 from auv_slam_nav.baselines.lines.walls import trimmed
 from auv_slam_nav.maps.view import View
 from auv_slam_nav.pipeline import run_pipeline
@@ -28,7 +28,7 @@ def eastward(drift=0.0):
 def wall_abeam(distance):
     """To port if positive."""
     ends = np.array([(-8.0, distance), (8.0, distance)])
-    return Sighting(ends.mean(axis=0), np.copysign(np.pi / 2, distance), np.diag([0.01, 1e-4]), ends)
+    return LineObservation(ends.mean(axis=0), np.copysign(np.pi / 2, distance), np.diag([0.01, 1e-4]), ends)
 
 
 def run(source):
@@ -38,10 +38,12 @@ def run(source):
 @pytest.mark.parametrize("yaw", [0.0, 1.0, np.pi, -np.pi / 2])
 def test_derivatives(yaw):
     vehicle, shift = np.array([3.0, -2.0, 0.1, -0.05, 0.02]), np.array([2.0, 0.5])
-    assert_jacobian(lambda at: moved(at, yaw, shift, 0.9)[0], vehicle, moved(vehicle, yaw, shift, 0.9)[1])
+    assert_jacobian(
+        lambda at: motion_model(at, yaw, shift, 0.9)[0], vehicle, motion_model(vehicle, yaw, shift, 0.9)[1]
+    )
 
     def compare(at):
-        return mismatch(at[:3], at[None, 3:], np.array([[20.0, 5.0]]), wall_abeam(7))
+        return line_residuals(at[:3], at[None, 3:], np.array([[20.0, 5.0]]), wall_abeam(7))
 
     state = np.array([3.0, -2.0, yaw, 0.4, yaw + 1.5])
     assert_jacobian(lambda at: compare(at)[0], state, compare(state)[1][0], angles=[1])

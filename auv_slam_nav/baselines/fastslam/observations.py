@@ -15,17 +15,17 @@ _NEAREST = 0.1  # m; nearer than this a bearing means nothing
 
 
 @dataclass(frozen=True)
-class Sightings:
+class Observations:
     polar: Array  # (m, 2) range and bearing from the vehicle's origin
     covariances: Array  # (m, 2, 2)
 
     @classmethod
-    def of_points(cls, points: Array, covariances: Array) -> "Sightings":
-        polar, jacobian, _ = expect(np.zeros(3), points)
+    def of_points(cls, points: Array, covariances: Array) -> "Observations":
+        polar, jacobian, _ = observation_model(np.zeros(3), points)
         return cls(polar, propagate(jacobian, covariances))
 
 
-def expect(pose: Array, landmarks: Array) -> tuple[Array, Array, Array]:
+def observation_model(pose: Array, landmarks: Array) -> tuple[Array, Array, Array]:
     """Range and bearing (..., 2), and their Jacobians by the landmark (..., 2, 2) and pose (..., 2, 3).
 
     h = (‖d‖, atan2(d_north, d_east) − yaw), where d = landmark − position.
@@ -40,7 +40,7 @@ def expect(pose: Array, landmarks: Array) -> tuple[Array, Array, Array]:
     return polar, -by_pose[..., :2], by_pose
 
 
-def locate(pose: Array, polar: Array) -> tuple[Array, Array, Array]:
+def inverse_observation_model(pose: Array, polar: Array) -> tuple[Array, Array, Array]:
     """The landmark, position + r (cos, sin)(yaw + bearing), and its Jacobians by observation and pose.
 
     Both filters update a landmark as a range and a bearing, and then place it with this. One of uncertain
@@ -58,7 +58,7 @@ def innovation(polar: Array, expected: Array) -> Array:
     return difference
 
 
-def squared_distance(residuals: Array, covariances: Array) -> Array:
+def squared_mahalanobis(residuals: Array, covariances: Array) -> Array:
     """D² = rᵀ S⁻¹ r, for stacks of 2-vectors."""
     x, y = residuals[..., 0], residuals[..., 1]
     weighted = (
@@ -71,7 +71,7 @@ def determinant(covariances: Array) -> Array:
     return np.asarray(covariances[..., 0, 0] * covariances[..., 1, 1] - covariances[..., 0, 1] ** 2)
 
 
-def associate(sightings: Sightings, expected: Array, spreads: Array, exists: Array) -> tuple[Array, Array]:
+def associate(sightings: Observations, expected: Array, spreads: Array, exists: Array) -> tuple[Array, Array]:
     """For each observation (..., m), the likeliest landmark or NONE, and whether it is of a new one.
 
     Maximum-likelihood data association: the least D² + log det S within the gate. The landmarks come as
@@ -81,7 +81,7 @@ def associate(sightings: Sightings, expected: Array, spreads: Array, exists: Arr
     shape = (*particles, len(sightings.polar), known + 1)  # The last column stands for no landmark.
     rows, columns = _plausible_pairs(sightings, expected, spreads)
     covariances = spreads[..., columns, :, :] + sightings.covariances[rows]
-    distances = squared_distance(innovation(sightings.polar[rows], expected[..., columns, :]), covariances)
+    distances = squared_mahalanobis(innovation(sightings.polar[rows], expected[..., columns, :]), covariances)
     distances = np.where(exists[..., columns], distances, np.inf)
     costs, near = np.full(shape, np.inf), np.zeros(shape, bool)
     near[..., rows, columns] = distances < NEW_LANDMARK
@@ -96,7 +96,7 @@ def associate(sightings: Sightings, expected: Array, spreads: Array, exists: Arr
     return np.where(np.isfinite(least) & ~has_better_rival, choices, NONE), near.sum(axis=-1) == 0
 
 
-def _plausible_pairs(observations: Sightings, expected: Array, covariances: Array) -> tuple[Array, Array]:
+def _plausible_pairs(observations: Observations, expected: Array, covariances: Array) -> tuple[Array, Array]:
     """A coarse gate on each axis, wide enough for all particles. It leaves a small share of all pairs."""
     particles = tuple(range(expected.ndim - 2))
     of_first_particle = expected[(0,) * len(particles)]
