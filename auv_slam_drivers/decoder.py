@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 from auv_slam_common.config.devices import Device
-from auv_slam_common.records import Beam, DvlReport, ImuSample
+from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample
+from auv_slam_drivers.address import line_speed
 from auv_slam_drivers.framing import Frame, Framer, byte_time
 
-Reading = Beam | DvlReport | ImuSample
+Reading = Beam | DvlReport | ImuSample | DepthSample | GpsFix
 
 
 class Message(NamedTuple):
@@ -15,6 +16,7 @@ class Message(NamedTuple):
     payload: bytes = b""
     reading: Reading | None = None
     warning: str = ""  # what the device says, or shows, to be wrong
+    self_dated: bool = False  # the reading has a time even in a capture that has none
 
 
 class Malformed(Exception):
@@ -26,7 +28,8 @@ class Decoder(ABC):
     STOP_BITS: ClassVar[int] = 1
 
     def __init__(self, settings: Device) -> None:
-        self.framer = self.FRAMER(byte_time(settings.baud, self.STOP_BITS))
+        self.framer = self.FRAMER(byte_time(line_speed(settings), self.STOP_BITS))
+        self.has_arrivals = True  # False for a capture that does not say when its bytes came
         self._malformed = 0
 
     @property
@@ -36,17 +39,14 @@ class Decoder(ABC):
 
     def feed(self, data: bytes, time: float = 0.0) -> list[Message]:
         """`time` is when the last byte came. Readings are stamped, on that clock, as they were measured."""
-        return self._messages(self.framer.feed(data, time))
+        return self.read_frames(self.framer.feed(data, time))
 
     def finish(self) -> list[Message]:
         """The stream has ended. Another may follow."""
-        return self._messages(self.framer.finish())
+        return self.read_frames(self.framer.finish())
 
-    @abstractmethod
-    def _decode(self, frame: Frame) -> Message:
-        """May raise Malformed."""
-
-    def _messages(self, frames: list[Frame]) -> list[Message]:
+    def read_frames(self, frames: list[Frame]) -> list[Message]:
+        """For frames that are cut and checked already."""
         messages = []
         for frame in frames:
             try:
@@ -54,3 +54,7 @@ class Decoder(ABC):
             except Malformed:
                 self._malformed += 1
         return messages
+
+    @abstractmethod
+    def _decode(self, frame: Frame) -> Message:
+        """May raise Malformed."""

@@ -25,7 +25,8 @@ class Framer(ABC):
 
     def __init__(self, seconds_per_byte: float = 0.0) -> None:
         self.rejected = 0  # stretches of bytes that were no frame
-        self._seconds_per_byte = seconds_per_byte
+        self.seconds_per_byte = seconds_per_byte
+        self.patience = STALL
         self._buffer = bytearray()
         self._consumed = 0
         self._arrivals: deque[tuple[int, float]] = deque()  # each chunk's end in the stream, and its time
@@ -57,7 +58,7 @@ class Framer(ABC):
     def _sent_at(self, index: int) -> float:
         position = self._consumed + index
         end, time = next(arrival for arrival in self._arrivals if arrival[0] > position)
-        return time - (end - position) * self._seconds_per_byte
+        return time - (end - position) * self.seconds_per_byte
 
 
 class SyncFramer(Framer):
@@ -115,7 +116,9 @@ class SyncFramer(Framer):
         return size
 
     def _stalled(self, start: int, now: float) -> bool:
-        return now > self._sent_at(start) + (len(self._buffer) - start) * self._seconds_per_byte + STALL
+        return (
+            now > self._sent_at(start) + (len(self._buffer) - start) * self.seconds_per_byte + self.patience
+        )
 
     def _discard(self, start: int, end: int) -> None:
         if not self._in_garbage and self._buffer[start:end].strip(self.FILLER):
@@ -138,6 +141,6 @@ class LineFramer(Framer):
             if end > position:
                 # Dated from its end, since it may begin with what is left of a much earlier line.
                 line = bytes(self._buffer[max(position, end - self.LONGEST) : end])
-                frames.append(Frame(line, self._sent_at(end - 1) - (len(line) - 1) * self._seconds_per_byte))
+                frames.append(Frame(line, self._sent_at(end - 1) - (len(line) - 1) * self.seconds_per_byte))
             position = min(end + 1, len(self._buffer))
         return frames, max(position, len(self._buffer) - self.LONGEST)

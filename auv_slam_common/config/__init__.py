@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from auv_slam_common.config.devices import Ping360, Sontek, Tritech, Waterlinked, Xsens
+from auv_slam_common.config.devices import Mavlink, Ping360, Sontek, Tritech, Waterlinked, Xsens
 from auv_slam_common.config.fastslam import Fastslam
 from auv_slam_common.config.graph import Graph
 from auv_slam_common.config.lines import Lines
@@ -39,6 +39,7 @@ class Config:
     lines: Lines = field(default_factory=Lines)
     fastslam: Fastslam = field(default_factory=Fastslam)
     graph: Graph = field(default_factory=Graph)
+    mavlink: Mavlink = field(default_factory=Mavlink)
 
 
 def ictineu() -> Config:

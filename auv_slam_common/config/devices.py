@@ -27,7 +27,7 @@ def _first_bin(default: float) -> float:
 
 @dataclass(frozen=True)
 class Device:
-    port: str = parameter("", "A device path, or socket://HOST:PORT")
+    port: str = parameter("", "A device path, or socket://, tcp://, udp:// or udpin://HOST:PORT")
     baud: int = _baud(115200)
     record: str = parameter("", "A folder to record the raw bytes in; empty for none")
 
@@ -61,8 +61,13 @@ class Tritech(Scanner):
 
 @dataclass(frozen=True)
 class Ping360(Scanner):
+    zero: float = _zero(180.0)
+    clockwise: bool = _clockwise(True)
     gain: int = parameter(0, "Gain of the receiver: 0 low, 1 normal, 2 high", "", (0, 2))
     frequency: float = parameter(750.0, "Of the transducer", "kHz", (500, 1000))
+    fastest_baud: int = parameter(
+        2_000_000, "On a serial port, the fastest speed to try before `baud`", "bit/s", (1200, 3_000_000)
+    )
 
 
 @dataclass(frozen=True)
@@ -77,9 +82,28 @@ class Sontek(Device):
 
 @dataclass(frozen=True)
 class Waterlinked(Device):
-    sound_speed: float = _sound_speed()
+    sound_speed: float = parameter(
+        0.0, "Speed of sound that its readings are rescaled to; 0 trusts the DVL's own", "m/s", (0, 1700)
+    )
+    axes: str = parameter(
+        "reported",
+        "What dvl.rpy describes: the axes of its reports, or its housing whatever mounting offset it stores",
+        choices=("reported", "housing"),
+    )
 
 
 @dataclass(frozen=True)
 class Xsens(Device):
     rate: int = parameter(20, "Samples a second", "Hz", (1, 400))
+
+
+@dataclass(frozen=True)
+class Mavlink(Device):
+    rate: int = parameter(20, "Attitudes a second that the autopilot is asked for", "Hz", (1, 400))
+    system: int = parameter(0, "The autopilot's system id; 0 takes the first that is heard", "", (0, 255))
+    barometer: int = parameter(
+        0, "Which barometer is in the water, such as 2 for SCALED_PRESSURE2; 0 asks the autopilot", "", (0, 3)
+    )
+    specific_gravity: float = parameter(
+        0.0, "Of the water: 1 if fresh, 1.025 at sea; 0 takes the autopilot's", "", (0, 1.3)
+    )

@@ -14,6 +14,7 @@ import yaml
 
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import Spec, Value, describe, override
+from auv_slam_common.diagnostics.tally import log
 from auv_slam_common.errors import ConfigError
 from auv_slam_common.text import excerpt, read_text
 
@@ -26,6 +27,7 @@ _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufef
 _QUOTES = "\u2018\u2019\u201c\u201d\u201e"
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_FORMER_HEAD_ANGLES = {"ping360.zero": 0.0, "ping360.clockwise": False}
 
 
 def load_vehicle(path: Path | str, base: Config) -> Config:
@@ -52,14 +54,15 @@ def parse_vehicle(text: str, base: Config, source: str) -> Config:
                 base = override(base, {name: _value(name, node, specs.get(name, Spec("", "")), text)})
         except ConfigError as error:
             raise ConfigError(f"{source}, line {line}: {error}") from None
-    return base
+    return _with_former_head_angles(base, set(lines), source)
 
 
 def dump_vehicle(config: Config, changes_only: bool = False) -> str:
     """Every parameter, or only those that differ from their defaults."""
     tree: dict[str, Any] = {"version": VERSION}
     for name, spec, value in describe(config):
-        if changes_only and value == spec.default:
+        is_needed = name in _FORMER_HEAD_ANGLES and config.sonar.driver == "ping360"
+        if changes_only and value == spec.default and not is_needed:
             continue
         *groups, leaf = name.split(".")
         branch = tree
@@ -86,6 +89,27 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(
     tuple, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=True)
 )
+
+
+def _with_former_head_angles(config: Config, stated: set[str], source: str) -> Config:
+    """The Ping360's defaults once mirrored its picture. A file that may make up for them keeps them.
+
+    Such a file drives the sonar on a serial line, and turns its mount or its angles in some way.
+    """
+    unstated = {name: value for name, value in _FORMER_HEAD_ANGLES.items() if name not in stated}
+    sonar = config.sonar
+    is_serial = (
+        "sonar.driver" in stated and sonar.driver == "ping360" and not config.ping360.port.startswith("udp")
+    )
+    is_turned = len(unstated) == 1 or any(sonar.rpy) or sonar.angle_scale < 0
+    if not (unstated and is_serial and is_turned):
+        return config
+    kept = " and ".join(f"{name}: {spell(value)}" for name, value in unstated.items())
+    log.warning(
+        f"{source} turns the Ping360 without stating both ping360.zero and ping360.clockwise, so it is read "
+        f"with {kept}. State both. Ping Viewer's picture has zero: 180 and clockwise: true."
+    )
+    return override(config, unstated)
 
 
 def _tidied(text: str) -> str:
@@ -143,7 +167,8 @@ def _value(name: str, node: yaml.Node, spec: Spec, text: str) -> object:
         return [_number(name, item) for item in typed.strip("[]()'\" ").split(";")]
     if isinstance(node, yaml.ScalarNode):
         if spec.choices:
-            return node.value.strip(_QUOTES).lower()
+            word = node.value.strip(_QUOTES)
+            return next((choice for choice in spec.choices if choice.lower() == word.lower()), word)
         if isinstance(default, str):
             return node.value if node.style else node.value.strip(_QUOTES)
         return node.value if isinstance(default, tuple) else _number(name, node.value)

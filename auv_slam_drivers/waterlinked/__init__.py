@@ -1,1 +1,1 @@
-"""Water Linked A50 DVL, over its serial protocol."""
+"""Water Linked A50 DVL, over its serial line or its TCP service."""

@@ -27,7 +27,7 @@ class WaterlinkedSession(Session[Waterlinked]):
             return
         if (offset := current[_MOUNTING_OFFSET]).strip("0."):
             self.state.notice = f"the DVL turns its own axes by {offset} deg: dvl.rpy must allow for that"
-        self._change(current, {_SOUND_SPEED: f"{self._settings.sound_speed:.0f}", _ACOUSTICS: "y"})
+        self._change(current, {_ACOUSTICS: "y"})
 
     def _stream(self) -> None:
         self._listen(_SILENCE)

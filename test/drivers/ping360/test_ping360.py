@@ -18,10 +18,10 @@ def requests(run):
 def test_device_data_in_si_units():
     payload = struct.pack("<BBHHHHHH", 1, 0, 50, 32, 800, 750, 3, 3) + b"\x07\x08\x09"
     [beam] = readings("ping360", codec.encode(Id.DEVICE_DATA, payload))
-    assert (beam.angle, beam.first_range, beam.bin_size) == pytest.approx((math.pi / 4, 0.0075, 0.015))
+    assert (beam.angle, beam.first_range, beam.bin_size) == pytest.approx((3 * math.pi / 4, 0.0075, 0.015))
     assert beam.intensities.tolist() == [7, 8, 9]
-    [turned] = readings("ping360", codec.encode(Id.DEVICE_DATA, payload), zero=180, clockwise=True)
-    assert turned.angle == pytest.approx(3 * math.pi / 4)
+    [turned] = readings("ping360", codec.encode(Id.DEVICE_DATA, payload), zero=0, clockwise=False)
+    assert turned.angle == pytest.approx(math.pi / 4)
 
 
 @pytest.mark.parametrize(("reach", "bins"), [(1, 1200), (2, 1200), (30, 600), (200, 200)])
@@ -40,7 +40,7 @@ def test_it_sweeps_by_itself_only_where_a_break_can_stop_it():
 
 
 def test_a_polled_sector_across_the_heads_zero_goes_to_and_fro():
-    run = dive("ping360", 30, older=True, sector=36, step=9)
+    run = dive("ping360", 30, older=True, sector=36, step=9, zero=0, clockwise=False)
     angles = np.degrees([beam.angle for beam in run.readings])
     assert angles[:10] == pytest.approx([-18, -9, 0, 9, 18, 9, 0, -9, -18, -9])
     beam = run.readings[-1]

@@ -53,10 +53,10 @@ def test_the_stamp_is_the_time_of_validity_however_late_the_sentence_is_read():
     assert (prompt.reading.time, late.reading.time) == pytest.approx((99.81, 100.01), abs=1e-4)
 
 
-def test_it_changes_only_the_sound_speed_and_the_acoustics():
+def test_it_changes_only_the_acoustics():
     commands = [line[:-3] for line in dive("waterlinked", 2, sound_speed=1482).port.written.split()]
     assert [command for command in commands if command.startswith(b"wcs")] == [
-        b"wcs,1482,,y,,,",
+        b"wcs,,,y,,,",
         b"wcs,,,n,,,",
     ]
 
