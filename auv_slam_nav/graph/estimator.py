@@ -47,7 +47,7 @@ class GraphEstimator(Estimator):
         self._loops = LoopCloser(self._smoother, self._keyframes, self._tally)
         self._pruner = Pruner(self._smoother, self._keyframes, config.graph.keyframe_radius)
         self._gps = GpsModel(config.gps, self._smoother, self._tally)
-        self._map = PriorMap(config, self._smoother, self._keyframes, self._gps, self._tally)
+        self._map = PriorMap(config, self._smoother, self._keyframes, self._gps, self._tally, self._pruner)
         self._nodes: list[int] = []
         self._times: list[float] = []
         self._covariance: Array = np.empty((0, 0))  # of the newest node and the shared values
@@ -69,7 +69,7 @@ class GraphEstimator(Estimator):
         # Add GPS fixes, if the user asked for them.
         self._add_gps(step, node)
         # Confirm or refute the vehicle's place in a saved map.
-        self._map.relocalizer.review(node, closure.factors if closure else [], self._covariance)
+        self._map.relocalizer.review(step, node, closure.factors if closure else [], self._covariance)
         # Marginalise scans that add nothing to the map.
         self._pruner.review(
             node, connected, keep=prior_covariance is None or bool(closure and closure.searched)
@@ -158,9 +158,7 @@ class GraphEstimator(Estimator):
         """The closure, if one was found and the graph agrees with it."""
         if not (self.config.graph.close_loops or self.config.slam.map):
             return None
-        closure = self._loops.close(
-            node, connected, self._nodes, self._covariance, self._map.relocalizer.lost
-        )
+        closure = self._loops.close(node, connected, self._nodes, self._covariance, self._map.relocalizer)
         if closure is None:
             return None
         accepted = self._smoother.try_factors(closure.factors, CONVERGED, closure.chi2_threshold)
@@ -175,7 +173,7 @@ class GraphEstimator(Estimator):
 
     def _pose_estimate(self, step: Step, node: int, tracked: bool) -> PoseEstimate:
         pose = se2.compose(np.zeros(3), self._smoother.nodes[node, v.POSE])
-        status = Status.TRACKING if tracked else Status.DEAD_RECKONING
+        status = Status.TRACKING if tracked and self._map.relocalizer.confirmed else Status.DEAD_RECKONING
         if not tracked and not step.bridging:
             self._blind_time += step.scan.time - step.scan.previous_time
         covariance = self._with_scale_error(pose, self._covariance[:3, :3])
@@ -214,11 +212,7 @@ class GraphEstimator(Estimator):
                 f"For {self._blind_time:.0f} s the sonar saw nothing to match, as in open water: "
                 "there the estimate is dead reckoning."
             )
-        if self._map.relocalizer.lost:
-            warnings.append(
-                "The vehicle is lost: it did not find itself in the map. "
-                "The map is unchanged, and the track is not in its frame."
-            )
+        warnings += self._map.warnings()
         if self.config.gps.use and not self._tally.counts["gps fixes used"]:
             warnings.append("GPS was asked for, but there was no usable fix.")
         return warnings

@@ -13,6 +13,7 @@ from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import Factors
 from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.registration import Registration, register
+from auv_slam_nav.graph.relocalization import Relocalizer
 from auv_slam_nav.graph.search import GATE, Walls, search
 from auv_slam_nav.graph.smoother import Smoother
 
@@ -57,7 +58,9 @@ class LoopCloser:
         self._waiting: list[_Candidate] = []
         self._failures = 0
 
-    def close(self, node: int, connected: Array, recent: list[int], own: Array, lost: bool) -> Closure | None:
+    def close(
+        self, node: int, connected: Array, recent: list[int], own: Array, relocalizer: Relocalizer
+    ) -> Closure | None:
         """Joins this scan to a part of the map that is far away in the graph. `own` is its covariance."""
         if node not in self._keyframes.walls:
             return None
@@ -67,7 +70,7 @@ class LoopCloser:
             self._failures = 0
             return None
         anchor, covariance = place[0], block_diag(place[1], own[v.BIAS, v.BIAS])
-        if lost:
+        if relocalizer.lost:
             return self._found(node, covariance, unconnected, recent)
         is_inconsistent = self._failures >= PATIENCE
         if is_inconsistent:
@@ -80,6 +83,8 @@ class LoopCloser:
             match = self._searched(node, covariance, unconnected, recent, MIN_SCORE)
         if match is None:
             should_fit = np.hypot(*(nodes[anchor, :2] - nodes[node, :2])) < SHOULD_FIT * reach
+            if should_fit and not relocalizer.confirmed:
+                relocalizer.note_misfit()
             self._failures += bool(is_inconsistent or should_fit)
             return None
         if not certain:

@@ -1,6 +1,6 @@
-"""Where a dive lies in an earlier map: unknown at first, then hinted at, then confirmed by the sonar."""
+"""Where a dive lies in an earlier map: unknown at first, then given, then confirmed by the sonar or GPS."""
 
-from math import radians
+from math import inf, radians
 
 import numpy as np
 
@@ -10,70 +10,137 @@ from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
 from auv_slam_nav.graph.keyframes import Keyframes
-from auv_slam_nav.graph.loops import SHOULD_FIT
-from auv_slam_nav.graph.smoother import Smoother
-from auv_slam_nav.slam.estimator import Hint
+from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
+from auv_slam_nav.slam.estimator import Hint, Step
 
 ANYWHERE = 3e3  # m; the σ of a place that is not known
-KNOWN = 5.0  # m; with a smaller σ the vehicle is not lost
+
+# These distances are shares of the sonar's reach.
+KNOWN = 1 / 8  # with a smaller σ the vehicle is not lost
+GIVEN_POSE_SIGMA = 0.075  # unless one is stated
+
+GPS_KNOWN = 5.0  # m; however short the sonar's reach, fixes can do little better than this
 HINT_YAW_SIGMA = radians(15.0)
 HINT_CHI2_THRESHOLD = 16.0
-PATIENCE = 8  # scans that should fit the map and do not, before a hint is given up
+MIN_MISFITS = 3  # scans that should fit the map and do not, before a given pose is refuted
+HINT_PATIENCE = 60.0  # s from the first of them
+COMPASS_PATIENCE = 120.0  # s of being lost, before every heading is tried
 
 
 class Relocalizer:
-    def __init__(self, smoother: Smoother, keyframes: Keyframes, tally: Tally) -> None:
+    """The vehicle is `lost`, or follows a given pose, or is `confirmed`. Only the last may change the map."""
+
+    def __init__(
+        self, smoother: Smoother, keyframes: Keyframes, tally: Tally, is_map_on_earth: bool = False
+    ) -> None:
         self._smoother = smoother
         self._keyframes = keyframes
         self._tally = tally
-        self._last_saved = len(smoother.nodes) - 1
         self._hint_keys: Array | None = None
         self._misfits = 0
-        self.confirmed = self._last_saved == WORLD  # Without an earlier map, the dive is its own.
+        self._first_misfit_time = self._lost_since = inf
+        self.is_map_on_earth = is_map_on_earth
+        self.last_mapped = len(smoother.nodes) - 1  # until confirmed, the nodes up to this one are the map
+        self.confirmed = self.last_mapped == WORLD  # Without an earlier map, the dive is its own.
         self.lost = not self.confirmed
+        self.distrusts_compass = False
 
     def hint(self, hint: Hint, node: int, track_T_base: Array) -> None:
+        """Adds the given pose as a robust prior on the node."""
         self._drop_hint()
-        anchor = self._last_saved if hint.continues else WORLD
+        if self.confirmed:
+            self.last_mapped = node - 1
+        anchor = self.last_mapped if hint.continues else WORLD
+        sigma = hint.sigma or GIVEN_POSE_SIGMA * self._keyframes.reach
         mean = np.zeros(v.SIZE)
         pose = se2.compose(hint.map_T_track, track_T_base)
         mean[v.RELATIVE] = se2.between(self._smoother.nodes[anchor, v.POSE], pose)
-        noise = np.diag(np.square([hint.sigma, hint.sigma, HINT_YAW_SIGMA]))
+        noise = np.diag(np.square([sigma, sigma, HINT_YAW_SIGMA]))
         self._smoother.add(
             Factors.gaussian(Kind.HINT, (anchor, node), mean, np.eye(3, v.SIZE), noise, HINT_CHI2_THRESHOLD)
         )
         self._hint_keys = np.array([anchor, node])
-        self._misfits, self.confirmed, self.lost = 0, False, hint.sigma > KNOWN
+        self._misfits, self._first_misfit_time, self._lost_since = 0, inf, inf
+        self.confirmed, self.lost = False, sigma > KNOWN * self._keyframes.reach
+        self.distrusts_compass = False
 
-    def review(self, node: int, closures: list[Factors], covariance: Array) -> None:
+    def note_misfit(self) -> None:
+        """The latest scan should have fitted the map near its estimated pose, and did not."""
+        self._misfits += 1
+
+    def review(self, step: Step, node: int, closures: list[Factors], covariance: Array) -> None:
+        """After each scan, with the loop closures that it made and its covariance."""
         if self.confirmed:
             return
-        if any((each.keys[:, 0] <= self._last_saved).any() for each in closures):
-            self.confirmed, self.lost = True, False
-            if self._hint_keys is not None and self._hint_keys[0] == WORLD:
-                self._drop_hint()  # A rough click must not pull on the map.
-        elif self._hint_keys is not None and self._should_fit(node):
-            self._misfits += 1
-            if self._misfits >= PATIENCE:
-                self._drop_hint()
-                self.lost = True
-                self._tally.warn(
-                    "starts refuted", "The sonar did not fit the map at the given start, so it was sought."
-                )
-        elif np.trace(covariance[:2, :2]) < 2 * KNOWN**2:
-            self.lost = False  # by GPS
+        time = step.scan.time
+        if self.lost:
+            self._lost_since = min(self._lost_since, time)
+            self.distrusts_compass = time - self._lost_since > COMPASS_PATIENCE
+        if self._misfits:
+            self._first_misfit_time = min(self._first_misfit_time, time)
 
-    def _should_fit(self, node: int) -> bool:
-        nodes, walls = self._smoother.nodes, self._keyframes.walls
-        saved = nodes[[other for other in walls if other <= self._last_saved], :2]
-        return node in walls and bool(
-            (np.hypot(*(saved - nodes[node, :2]).T) < SHOULD_FIT * self._keyframes.reach).any()
+        if any((each.keys[:, 0] <= self.last_mapped).any() for each in closures):
+            self._confirm()
+        elif self._has_gps():
+            self._review_gps(covariance)
+        elif self._misfits >= MIN_MISFITS and time - self._first_misfit_time >= HINT_PATIENCE:
+            self._refute_hint()
+        elif self._continues_beyond_the_map(node):
+            self._confirm()
+
+    def _confirm(self) -> None:
+        self.confirmed, self.lost = True, False
+        if self._hint_keys is None:
+            return
+        if self._is_hint_an_outlier():
+            self._warn_of_hint()
+            self._drop_hint()
+        elif self._hint_keys[0] == WORLD:
+            self._drop_hint()  # A rough click must not pull on the map.
+        self._hint_keys = None  # The motion across a restart stays in the graph for good.
+
+    def _has_gps(self) -> bool:
+        factors = self._smoother.factors
+        is_fix = (factors.kinds == Kind.GPS) & (factors.keys[:, 1] > self.last_mapped)
+        return self.is_map_on_earth and bool(is_fix.any())
+
+    def _review_gps(self, covariance: Array) -> None:
+        """Fixes take the place of a given pose, and confirm the vehicle once they alone place it well."""
+        if self._hint_keys is not None:
+            self._drop_hint()
+            return
+        position_sigma = np.sqrt(np.trace(covariance[:2, :2]) / 2)
+        known = max(KNOWN * self._keyframes.reach, GPS_KNOWN)
+        if position_sigma < known and covariance[2, 2] < HINT_YAW_SIGMA**2:
+            self._confirm()
+
+    def _continues_beyond_the_map(self, node: int) -> bool:
+        """After a restart in open water the map can confirm nothing, and dead reckoning just goes on."""
+        if self._hint_keys is None or self._hint_keys[0] == WORLD or self._misfits:
+            return False
+        nodes, mapped = self._smoother.nodes, np.fromiter(self._keyframes.walls, int)
+        distances = np.hypot(*(nodes[mapped[mapped <= self.last_mapped], :2] - nodes[node, :2]).T)
+        return not len(distances) or (not self.lost and distances.min() > self._keyframes.reach)
+
+    def _refute_hint(self) -> None:
+        if self._hint_keys is not None:
+            self._warn_of_hint()
+            self._drop_hint()
+        self.lost = True
+
+    def _warn_of_hint(self) -> None:
+        self._tally.warn(
+            "starts refuted", "The sonar did not fit the map at the given start, so it was sought."
         )
+
+    def _is_hint_an_outlier(self) -> bool:
+        return bool((self._smoother.weights[self._is_hint()] <= OUTLIER_WEIGHT).any())
+
+    def _is_hint(self) -> Array:
+        factors = self._smoother.factors
+        return np.asarray((factors.kinds == Kind.HINT) & (factors.keys == self._hint_keys).all(axis=1))
 
     def _drop_hint(self) -> None:
         if self._hint_keys is not None:
-            factors = self._smoother.factors
-            self._smoother.keep_factors(
-                (factors.kinds != Kind.HINT) | (factors.keys != self._hint_keys).any(axis=1)
-            )
+            self._smoother.keep_factors(~self._is_hint())
         self._hint_keys = None

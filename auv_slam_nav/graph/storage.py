@@ -2,6 +2,7 @@
 
 Calibration belongs to one dive: the user may mend the vehicle file before the next. So it is fixed at its
 estimate in the saved scans and factors, and kept only as a first guess for a vehicle that has not changed.
+The names of the arrays are part of the file's format, which docs/formats.md describes.
 """
 
 from collections.abc import Mapping
@@ -12,27 +13,30 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.factors import Factors
+from auv_slam_nav.graph.factors import Factors, Kind
 from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.maps.map_file import SavedMap
 
 VERSION = 1
 FROZEN_ORIGIN_SIGMA = 0.5  # m
 
-_SAVED = np.r_[: v.FIRST_SHARED, v.CALIBRATION.stop : v.SIZE]  # the variables that a saved factor keeps
+# The shared values that belong to the map: the compass's errors and the place on Earth. All others belong to
+# one dive, however many they are. A file lists the values up to the last of the map's.
+MAP_SHARED = np.arange(v.COMPASS_OFFSET, v.NORTH + 1)
+DIVE_SHARED = np.setdiff1d(np.arange(v.SHARED), MAP_SHARED)
+_LISTED = v.NORTH + 1
+
+_SAVED = np.r_[: v.FIRST_SHARED, v.FIRST_SHARED + MAP_SHARED]  # the variables that a saved factor keeps
 _UPPER = np.triu_indices(len(_SAVED) + 1)
 
 
-def state_of(smoother: Smoother, nodes: list[int], sigmas: Array, config: Config) -> dict[str, Array]:
+def state_of(
+    smoother: Smoother, nodes: list[int], factors: Factors, sigmas: Array, config: Config
+) -> dict[str, Array]:
     """`nodes` are those of the map's views, in order; `sigmas` are of the shared values."""
-    factors = smoother.all_factors()
     numbers = np.zeros(len(smoother.nodes), np.int32)
     numbers[nodes] = np.arange(1, len(nodes) + 1)
-    fixing = np.tile(np.eye(v.SIZE + 1)[:, np.append(_SAVED, v.SIZE)], (len(factors), 1, 1))
-    fixing[:, v.CALIBRATION, -1] = (
-        smoother.shared[: v.CALIBRATED] - factors.linearization_points[:, v.CALIBRATION]
-    )
-    information = fixing.swapaxes(1, 2) @ factors.information @ fixing
+    information = _conditioned_on_calibration(factors, smoother.shared)
     return {
         "graph_version": np.array([VERSION]),
         "slips": smoother.nodes[nodes, v.BIAS],
@@ -42,8 +46,8 @@ def state_of(smoother: Smoother, nodes: list[int], sigmas: Array, config: Config
         "centres": factors.linearization_points[:, _SAVED],
         "forms": information[:, _UPPER[0], _UPPER[1]],
         "doubts": 1 / factors.chi2_thresholds,
-        "shared": smoother.shared.copy(),
-        "shared_sigmas": sigmas,
+        "shared": smoother.shared[:_LISTED].copy(),
+        "shared_sigmas": sigmas[:_LISTED],
         "vehicle": _vehicle_facts(config),
     }
 
@@ -61,17 +65,27 @@ def restore(saved: SavedMap, smoother: Smoother, config: Config) -> None:
         smoother.restore_factors(_factors(state))
     else:
         smoother.add_nodes(np.hstack([poses, np.zeros_like(poses)]), free=False)
-        smoother.shared_means[v.COMPASS_OFFSET :] = smoother.shared[v.COMPASS_OFFSET :]
-        if saved.origin:
-            smoother.shared_sigmas[[v.EAST, v.NORTH]] = FROZEN_ORIGIN_SIGMA
+        smoother.shared_means[MAP_SHARED] = smoother.shared[MAP_SHARED]
     if saved.origin:
         smoother.shared_sigmas[v.COMPASS_OFFSET] = v.DECLINATION_SIGMA
+        if not (smoother.all_factors().kinds == Kind.GPS).any():  # Then a prior holds the map on Earth.
+            place = [v.EAST, v.NORTH]
+            smoother.shared_means[place] = smoother.shared[place]
+            smoother.shared_sigmas[place] = FROZEN_ORIGIN_SIGMA
+
+
+def _conditioned_on_calibration(factors: Factors, shared: Array) -> Array:
+    """Each factor's information over the saved variables, with this dive's values as constants."""
+    fixed = v.FIRST_SHARED + DIVE_SHARED
+    substitution = np.tile(np.eye(v.SIZE + 1)[:, np.append(_SAVED, v.SIZE)], (len(factors), 1, 1))
+    substitution[:, fixed, -1] = shared[DIVE_SHARED] - factors.linearization_points[:, fixed]
+    return np.asarray(substitution.swapaxes(1, 2) @ factors.information @ substitution)
 
 
 def _restore_shared(state: Mapping[str, Array], smoother: Smoother, config: Config) -> None:
-    smoother.shared[v.CALIBRATED :] = state["shared"][v.CALIBRATED :]
+    smoother.shared[MAP_SHARED] = state["shared"][MAP_SHARED]
     if np.allclose(state["vehicle"], _vehicle_facts(config)):
-        own = slice(v.CALIBRATED)
+        own = DIVE_SHARED[DIVE_SHARED < _LISTED]
         smoother.shared[own] = smoother.shared_means[own] = state["shared"][own]
         # A sensor may have been bumped between dives.
         widest = smoother.shared_sigmas[own]
@@ -112,8 +126,8 @@ def _check(state: Mapping[str, Array], nodes: int) -> None:
         "centres": (count, len(_SAVED)),
         "forms": (count, len(_UPPER[0])),
         "doubts": (count,),
-        "shared": (v.SHARED,),
-        "shared_sigmas": (v.SHARED,),
+        "shared": (_LISTED,),
+        "shared_sigmas": (_LISTED,),
         "vehicle": _vehicle_facts(Config()).shape,
     }
     for name, shape in shapes.items():

@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from stat import S_ISREG
 
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
@@ -18,10 +19,13 @@ from auv_slam_nav.slam.system import Slam
 
 
 class MapFolder:
+    """A map file is replaced only by a map that goes on from it. Any other is first renamed."""
+
     def __init__(self, folder: str) -> None:
         self.path = Path(folder).expanduser().absolute()
         self.file = self.path / "map.auvmap"
         self._under_way = self.path / ".under-way"
+        self._own_file: tuple[int, ...] | None = None  # the identity of the one last read or written
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -34,13 +38,18 @@ class MapFolder:
                 config = override(config, {"slam.initial_pose": ""})  # A respawn: the start is long past.
         if config.slam.localize or not self.file.exists():
             return Slam(config)
-        saved = load_map(self.file)
+        identity, saved = self._identity(), load_map(self.file)
         try:
-            slam = Slam(config, saved)
+            slam, self._own_file = Slam(config, saved), identity
         except ConfigError as refusal:
             slam = Slam(config)  # Any other fault of the configuration is raised again here.
-            log.warning(f"Starting a new map: {refusal}. The old one is now {self._set_aside()}.")
+            log.warning(f"Starting a new map: {refusal}. The old one is now {self._renamed()}.")
         return slam
+
+    def set_aside(self) -> Path | None:
+        """Renames the map, so that `resume` finds none. Returns its new name, if there was one."""
+        self._own_file = None
+        return self._renamed() if self.file.exists() else None
 
     def note_under_way(self) -> None:
         """The vehicle has left its given start."""
@@ -48,13 +57,23 @@ class MapFolder:
             self._under_way.touch()
 
     def save(self, saved: SavedMap) -> None:
+        if self._identity() not in (None, self._own_file):
+            log.warning(f"This run does not go on from the map found here, which is now {self._renamed()}.")
         save_map(self.file, saved)
+        self._own_file = self._identity()
 
     def save_grid(self, grid: OccupancyGrid) -> None:
         write_atomically(self.path / "map.pgm", nav2_image(grid))
         write_atomically(self.path / "map.yaml", nav2_description(grid, "map.pgm"))
 
-    def _set_aside(self) -> Path:
+    def _identity(self) -> tuple[int, ...] | None:
+        try:
+            status = self.file.stat()
+        except OSError:
+            return None
+        return (status.st_size, status.st_mtime_ns) if S_ISREG(status.st_mode) else None
+
+    def _renamed(self) -> Path:
         names = (self.path / f"map-{number}.auvmap" for number in count(1))
         free = next(name for name in names if not name.exists())
         try:

@@ -3,6 +3,7 @@ from support.voyage import path, true_odometry
 
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError, OutputError
+from auv_slam_nav.maps.map_file import SavedMap, load_map
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_nav.slam.estimator import Status
 from auv_slam_nav.slam.map_folder import MapFolder
@@ -58,3 +59,21 @@ def test_a_damaged_map_is_refused_and_left_alone(folder):
 def test_a_folder_that_cannot_be_made_is_refused_at_the_start():
     with pytest.raises(OutputError, match="cannot keep the map"):
         MapFolder(__file__)
+
+
+def test_a_map_that_the_run_does_not_go_on_from_is_renamed_and_not_replaced(folder):
+    old, saved = folder.file.read_bytes(), load_map(folder.file)
+    other = MapFolder(str(folder.path))
+    for _ in range(2):
+        other.save(SavedMap(saved.views[:1]))
+    assert (folder.path / "map-1.auvmap").read_bytes() == old
+    assert len(list(folder.path.glob("*.auvmap"))) == 2
+
+
+def test_a_resumed_map_is_replaced_and_one_set_aside_is_not_resumed(folder):
+    again = MapFolder(str(folder.path))
+    slam = again.resume(MISSION.config)
+    again.save(slam.saved_map(slam.estimate()))
+    assert again.set_aside() == folder.path / "map-1.auvmap"
+    assert again.set_aside() is None
+    assert not again.resume(MISSION.config).estimate().views
