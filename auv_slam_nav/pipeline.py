@@ -2,13 +2,18 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import InputError
 from auv_slam_common.odometry.history import Sample
-from auv_slam_common.records import Beam, Detections, GpsFix, Measurement, Odometry, Scan
+from auv_slam_common.records import Beam, Detections, GpsFix, ImuSample, Measurement, Odometry, Scan
+from auv_slam_common.validation.conditioning import Conditioner
+from auv_slam_common.validation.mirrored_odometry import MirroredOdometryMonitor
+from auv_slam_common.validation.timeline import Timeline
 from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.correction import Correction
@@ -22,6 +27,8 @@ from auv_slam_sonar.scan_builder import ScanBuilder
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """Its times are the log's, except that they run on where the clocks stepped back."""
+
     trajectory: Trajectory  # the final estimate
     online: Trajectory  # what was known at each moment; it has no poses while the vehicle was lost
     dead_reckoning: Trajectory
@@ -44,9 +51,8 @@ def run_pipeline(measurements: Iterable[Measurement], config: Config) -> Result:
         pipeline.add(reading)
         if pipeline.rewound:
             if pipeline.has_scans:
-                pipeline.slam.tally.warn(
-                    "rewinds", "What was recorded after the clock jumped back is not used."
-                )
+                sentence = "The recording starts again, and what follows is not used."
+                pipeline.slam.tally.warn("rewinds", sentence)
                 break
             pipeline = _LoggedPipeline(config)
             pipeline.slam.tally.warn(
@@ -58,24 +64,41 @@ def run_pipeline(measurements: Iterable[Measurement], config: Config) -> Result:
 class Pipeline:
     """Takes readings one at a time. Once it is `rewound`, the owner makes a new one."""
 
-    def __init__(self, config: Config, saved: SavedMap | None = None) -> None:
-        """`saved` takes the place of the map that the configuration names."""
-        self.slam = Slam(config, saved)
+    def __init__(self, config: Config, saved: SavedMap | None = None, live: bool = True) -> None:
+        """`saved` takes the place of the map that the configuration names. `live` is as for a Timeline."""
+        # Another source's odometry is put upright here, so that the filter's own is never turned over.
+        upright = replace(config, nav=replace(config.nav, odometry_z="up"))
+        self.slam = Slam(upright, saved)
         self.navigator = Navigator(config)
-        self.builder = ScanBuilder(config, self.slam.history)
-        self.odometry: Odometry | None = None  # the latest that `slam` has accepted
+        self.builder = ScanBuilder(upright, self.slam.history)
+        self.timeline = Timeline(config, self.slam.tally, live)
+        self.odometry: Odometry | None = None  # the latest that `slam` has accepted, in dive time
+        self.rewound = False  # whether the data have started again, as those of a looping bag do
+        self._condition = Conditioner(config, self.slam.tally)
+        self._mirror_monitor = MirroredOdometryMonitor(self.slam.tally)
         self._has_own_odometry = False
-
-    @property
-    def rewound(self) -> bool:
-        """Whether the data have started again, as those of a looping bag do."""
-        return bool(self.navigator.intake.rewinds or self.slam.intake.rewinds)
 
     @property
     def tallies(self) -> tuple[Tally, ...]:
         return self.slam.tally, self.builder.tally, self.navigator.tally
 
     def add(self, reading: Measurement) -> None:
+        """Readings must come in the order of their arrival."""
+        for each in self.timeline.add(reading):
+            self._route(each)
+
+    def flush(self) -> None:
+        """At the end of the data: uses what is still waiting."""
+        for reading in self.timeline.flush():
+            self._route(reading)
+        if not (self._has_own_odometry or self.rewound):
+            for odometry in self.navigator.flush():
+                self._add_odometry(odometry)
+        self._add_scans(self.builder.flush(), finishing=True)
+
+    def _route(self, reading: Measurement) -> None:
+        if self.rewound:
+            return
         if isinstance(reading, self.slam.wants):
             self.slam.add_measurement(reading)
         if isinstance(reading, Beam):
@@ -84,21 +107,28 @@ class Pipeline:
         elif isinstance(reading, Detections):
             self._add_scans(self.builder.add_detections(reading))
         elif isinstance(reading, Odometry):
-            self._has_own_odometry = True
-            self._add_odometry(reading)
-        elif not (self._has_own_odometry or isinstance(reading, GpsFix)):
-            for odometry in self.navigator.add(reading):
+            self._add_foreign_odometry(reading)
+        elif self._has_own_odometry:
+            if isinstance(reading, ImuSample) and (sample := self._condition(reading)):
+                self._mirror_monitor.add_imu(sample)
+        elif not isinstance(reading, GpsFix):
+            states = self.navigator.add(reading)
+            self.rewound = self.navigator.intake.rewinds > 0
+            for odometry in states:
                 self._add_odometry(odometry)
 
-    def flush(self) -> None:
-        """At the end of the data: uses what is still waiting."""
-        if not (self._has_own_odometry or self.navigator.intake.rewinds):
-            for odometry in self.navigator.flush():
-                self._add_odometry(odometry)
-        self._add_scans(self.builder.flush(), finishing=True)
+    def _add_foreign_odometry(self, reading: Odometry) -> None:
+        self._has_own_odometry = True
+        if odometry := self._condition(reading):
+            self._mirror_monitor.add_odometry(odometry)
+            self._add_odometry(odometry)
 
     def _add_odometry(self, odometry: Odometry) -> None:
-        if self.slam.add_odometry(odometry):
+        is_accepted = self.slam.add_odometry(odometry)
+        if self.rewound or self.slam.intake.rewinds:
+            self.rewound = True
+            return
+        if is_accepted:
             self.odometry = odometry
             if (latest := self.slam.history.latest).time == odometry.time:
                 self._on_sample(latest)
@@ -121,7 +151,7 @@ class _LoggedPipeline(Pipeline):
     """Also keeps the whole dive, for its results."""
 
     def __init__(self, config: Config) -> None:
-        super().__init__(config)
+        super().__init__(config, live=False)
         self._log = DiveLog(starts_lost=self.slam.status is Status.LOST)
         self._started = time.process_time()
         self._update_times: list[float] = []
@@ -137,7 +167,7 @@ class _LoggedPipeline(Pipeline):
         tallies = self.tallies
         warnings = [sentence for tally in tallies for sentence in tally.warnings.values()]
         concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]
-        return Result(
+        result = Result(
             trajectory=self._log.final(estimate),
             online=self._log.online(),
             dead_reckoning=self._log.dead_reckoning(),
@@ -155,6 +185,7 @@ class _LoggedPipeline(Pipeline):
             judgement=self.slam.judge.whole_dive.lowered(Verdict.DOUBTFUL, concerns),
             mended=[sentence for tally in tallies for sentence in tally.mended.values()],
         )
+        return _in_output_time(result, self.timeline) if self.timeline.steps else result
 
     def _on_sample(self, sample: Sample) -> None:
         self._log.add_sample(sample)
@@ -174,6 +205,8 @@ class _LoggedPipeline(Pipeline):
             causes = [*self.navigator.tally.warnings.values(), *self.builder.tally.warnings.values()]
             raise InputError(" ".join([f"no usable reading from {' or '.join(silent)}.", *causes]))
         if not self.has_scans:
+            if causes := list(self.builder.tally.concerns.values()):
+                raise InputError(" ".join(["the sonar's beams make no sweep.", *causes]))
             raise InputError(
                 "no sweep of the sonar overlaps the navigation data in time; "
                 "`auv-slam check` shows each sensor's span and clock offset"
@@ -181,3 +214,24 @@ class _LoggedPipeline(Pipeline):
         if not self._has_own_odometry and not counts["dvl velocities"]:
             cause = "The DVL never gave a usable velocity" if counts["dvl readings"] else "There is no DVL"
             self.slam.tally.warn("no velocity", f"{cause}: only the sonar saw motion.")
+
+
+def _in_output_time(result: Result, timeline: Timeline) -> Result:
+    def converted(time: float) -> float:
+        return float(timeline.output_times(np.array([time]))[0])
+
+    trajectory, online, dead_reckoning = (
+        Trajectory(timeline.output_times(each.times), each.poses)
+        for each in (result.trajectory, result.online, result.dead_reckoning)
+    )
+    last_fix = result.map.last_fix
+    return replace(
+        result,
+        trajectory=trajectory,
+        online=online,
+        dead_reckoning=dead_reckoning,
+        estimate=replace(result.estimate, times=timeline.output_times(result.estimate.times)),
+        corrections=[replace(each, time=converted(each.time)) for each in result.corrections],
+        map=replace(result.map, last_fix=last_fix and (last_fix[0] + timeline.offset, last_fix[1])),
+        clock_steps=tuple((converted(time), size) for time, size in timeline.steps),
+    )

@@ -47,6 +47,7 @@ class Sonar(OrientedSensor):
     angle_offset: float = parameter(
         0.0, "Added to head angles after that scale: 180 if their zero is astern", "deg", (-360, 360)
     )
+    vertical_beam_width: float = parameter(25.0, "Height of the beam's fan", "deg", (1, 90))
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Dvl(OrientedSensor):
 
 @dataclass(frozen=True)
 class Imu(OrientedSensor):
-    driver: str = parameter("none", "Driver to launch", choices=("none", "xsens"))
+    driver: str = parameter("none", "Driver to launch", choices=("none", "xsens", "mavlink"))
     frame: str = parameter("imu_link", "Its TF frame")
     tilt_sigma: float = parameter(0.5, "Error of roll and pitch", "deg", (0.001, 30))
     heading_sigma: float = parameter(2.0, "Error of the compass, undisturbed", "deg", (0.01, 180))
@@ -74,6 +75,9 @@ class Imu(OrientedSensor):
         1.0, "Multiplies its tilt and heading: 57.2958 if radians were read as degrees", "", (0.001, 100)
     )
     rate_scale: float = parameter(1.0, "Multiplies its rates: 0.0174533 if in deg/s", "", (-100, 100))
+    acceleration_sigma: float = parameter(
+        0.05, "Scatter of its accelerometers, as stated on imu/data", "m/s²", (0.0001, 10)
+    )
 
 
 @dataclass(frozen=True)

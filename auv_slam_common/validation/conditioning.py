@@ -20,6 +20,9 @@ from auv_slam_common.records import (
     Measurement,
     Odometry,
 )
+from auv_slam_common.validation.head_angles import HeadAngleMonitor
+from auv_slam_common.validation.lost_lock import LockMonitor
+from auv_slam_common.validation.pressure import PressureGauge
 
 MAX_BINS = 20_000
 MAX_RANGE = 2_000.0  # m
@@ -40,14 +43,25 @@ SENSOR_NAMES: dict[type, str] = {
     Odometry: "odometry",
 }
 
+_HALF_TURN_ABOUT_X = np.array([1.0, -1.0, -1.0, 1.0, -1.0, -1.0])  # what it does to a pose or a twist
+
 M = TypeVar("M", bound=Measurement)
 Values = TypeVar("Values", bound=Sequence[float])
 
 
 class Conditioner:
+    """Some faults show only over time, so give it each sensor's readings in order."""
+
     def __init__(self, config: Config, tally: Tally) -> None:
         self._config = config
         self._tally = tally
+        self._head_angles = HeadAngleMonitor(tally)
+        self._bottom_lock, self._water_lock = LockMonitor(tally), LockMonitor(tally)
+        self._has_stated_covariance = False
+        self._gauge = PressureGauge(config.pressure, tally)
+        sonar, imu = config.sonar, config.imu
+        self._keeps_beams = (sonar.time_offset, sonar.angle_scale, sonar.angle_offset) == (0, 1, 0)
+        self._keeps_imu = (imu.time_offset, imu.attitude_scale, imu.rate_scale, imu.world) == (0, 1, 1, "enu")
         self._by_kind: dict[type, Callable[[Any], Any]] = {
             Beam: self._beam,
             Detections: self._detections,
@@ -72,13 +86,14 @@ class Conditioner:
         if not abs(beam.angle) <= MAX_ANGLE:
             self._refuse("sonar", "head angle")
             return None
-        if sonar.time_offset == 0 and sonar.angle_scale == 1 and sonar.angle_offset == 0:
-            return beam
-        time, angle = (
-            beam.time + sonar.time_offset,
-            beam.angle * sonar.angle_scale + radians(sonar.angle_offset),
-        )
-        return Beam(time, angle, beam.first_range, beam.bin_size, beam.intensities)
+        if not self._keeps_beams:
+            time, angle = beam.time + sonar.time_offset, beam.angle * sonar.angle_scale
+            beam = Beam(
+                time, angle + radians(sonar.angle_offset), beam.first_range, beam.bin_size, beam.intensities
+            )
+        if not self._head_angles.is_done:
+            self._head_angles.add(beam.angle)
+        return beam
 
     def _detections(self, scan: Detections) -> Detections:
         sonar = self._config.sonar
@@ -87,33 +102,56 @@ class Conditioner:
 
     def _depth(self, sample: DepthSample) -> DepthSample | None:
         depth = self._length("pressure", "depth", sample.depth)
+        if depth is not None:
+            depth = self._gauge.depth(sample.time, depth)
         return None if depth is None else DepthSample(sample.time + self._config.pressure.time_offset, depth)
 
     def _dvl(self, report: DvlReport) -> DvlReport:
-        dvl = self._config.dvl
-        bottom = self._within("dvl", "velocity", _scaled(report.bottom_velocity, dvl.axis_scale), MAX_SPEED)
-        water = self._within("dvl", "velocity", _scaled(report.water_velocity, dvl.axis_scale), MAX_SPEED)
+        bottom = self._velocity(report.time, report.bottom_velocity, self._bottom_lock)
+        water = self._velocity(report.time, report.water_velocity, self._water_lock)
+        covariance = None
+        if bottom and report.bottom_covariance is not None:
+            covariance = self._dvl_covariance(report.bottom_covariance)
+            self._has_stated_covariance |= covariance is not None
+            if covariance is None and self._has_stated_covariance:
+                sentence = "The DVL's covariance became impossible; that was taken for a loss of lock."
+                self._tally.mend("dvl covariances without lock", sentence)
+                bottom = None
+            elif covariance is None:
+                sentence = "The DVL states an impossible covariance; its scatter is used instead."
+                self._tally.warn("dvl covariances replaced", sentence)
         altitude = self._length("dvl", "altitude", report.altitude)
         depth = self._length("dvl", "depth", report.depth)
-        covariance = self._dvl_covariance(report.bottom_covariance) if bottom else None
-        return DvlReport(report.time + dvl.time_offset, bottom, water, altitude, depth, covariance)
-
-    def _dvl_covariance(self, stated: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if stated is None:
-            return None
-        if self._within("dvl", "covariance", stated, 1e12):
-            scale = np.array(self._config.dvl.axis_scale)
-            matrix = np.reshape(stated, (3, 3)) * scale * scale[:, None]
-            matrix = (matrix + matrix.T) / 2
-            if np.linalg.eigvalsh(matrix)[0] > 0:
-                return tuple(matrix.ravel().tolist())
-        self._tally.warn(
-            "dvl covariances replaced",
-            "The DVL states an impossible covariance; its scatter is used instead.",
+        return DvlReport(
+            report.time + self._config.dvl.time_offset, bottom, water, altitude, depth, covariance
         )
-        return None
+
+    def _velocity(self, time: float, stated: so3.Vector | None, lock: LockMonitor) -> so3.Vector | None:
+        velocity = self._within("dvl", "velocity", _scaled(stated, self._config.dvl.axis_scale), MAX_SPEED)
+        return velocity if velocity and lock.is_measured(time, velocity) else None
+
+    def _dvl_covariance(self, stated: tuple[float, ...]) -> tuple[float, ...] | None:
+        """Scaled and made symmetric. None unless it is positive definite, by Sylvester's criterion."""
+        if not self._within("dvl", "covariance", stated, 1e12):
+            return None
+        x, y, z = self._config.dvl.axis_scale
+        xx, yy, zz = stated[0] * x * x, stated[4] * y * y, stated[8] * z * z
+        xy = (stated[1] + stated[3]) / 2 * x * y
+        xz = (stated[2] + stated[6]) / 2 * x * z
+        yz = (stated[5] + stated[7]) / 2 * y * z
+        minor = xx * yy - xy * xy
+        determinant = zz * minor - xx * yz * yz - yy * xz * xz + 2 * xy * xz * yz
+        return (xx, xy, xz, xy, yy, yz, xz, yz, zz) if min(xx, minor, determinant) > 0 else None
 
     def _imu(self, sample: ImuSample) -> ImuSample | None:
+        orientation, rates, acceleration = sample.orientation, sample.angular_velocity, sample.acceleration
+        if (  # The usual sample needs no change, and there are hundreds a second.
+            self._keeps_imu
+            and (orientation and 0.5 <= hypot(*orientation) <= 2.0)
+            and (rates and hypot(*rates) <= MAX_RATE)
+            and (acceleration is None or hypot(*acceleration) <= MAX_ACCELERATION)
+        ):
+            return sample
         imu = self._config.imu
         orientation = self._within("imu", "orientation", sample.orientation, 2.0)
         if orientation and hypot(*orientation) < 0.5:
@@ -141,11 +179,13 @@ class Conditioner:
         return GpsFix(fix.time + self._config.gps.time_offset, fix.latitude, fix.longitude, sigma)
 
     def _odometry(self, odometry: Odometry) -> Odometry | None:
-        if not self._within("odometry", "pose", odometry.pose.tolist(), MAX_POSITION):
+        if not hypot(*odometry.pose.tolist()) <= MAX_POSITION:
+            self._refuse("odometry", "pose")
             return None
-        if self._within("odometry", "twist", odometry.twist.tolist(), MAX_SPEED + MAX_RATE):
-            return odometry
-        return replace(odometry, twist=np.zeros(6))  # As from a source that reports none.
+        if not hypot(*odometry.twist.tolist()) <= MAX_SPEED + MAX_RATE:
+            self._refuse("odometry", "twist")
+            odometry = replace(odometry, twist=np.zeros(6))  # As from a source that reports none.
+        return _with_z_up(odometry) if self._config.nav.odometry_z == "down" else odometry
 
     def _length(self, sensor: str, quantity: str, value: float | None) -> float | None:
         return value if value is not None and self._within(sensor, quantity, (value,), MAX_DEPTH) else None
@@ -161,6 +201,13 @@ class Conditioner:
             f"{sensor} values invalid",
             f"The {sensor} gave a non-finite or impossible {quantity}; such values are skipped.",
         )
+
+
+def _with_z_up(odometry: Odometry) -> Odometry:
+    """Turns both its world and its body half round their x axes."""
+    signs, pairs = _HALF_TURN_ABOUT_X, np.outer(_HALF_TURN_ABOUT_X, _HALF_TURN_ABOUT_X)
+    covariances = odometry.pose_covariance * pairs, odometry.twist_covariance * pairs
+    return Odometry(odometry.time, odometry.pose * signs, odometry.twist * signs, *covariances)
 
 
 def _scaled(vector: so3.Vector | None, scale: Sequence[float]) -> so3.Vector | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
-from auv_slam_common.records import Beam, ImuSample, Odometry
+from auv_slam_common.records import Beam, Detections, ImuSample, Odometry
 from auv_slam_common.validation.conditioning import SENSOR_NAMES, Conditioner, M
 
 MAX_TIME = 2.0**32  # s
@@ -13,7 +13,7 @@ WITNESSES = 3  # so many stamps in a row that agree make it a jump
 WITNESS_SPACING = 60.0  # s
 # These streams are the algorithms' clock. To follow a burst of their wild stamps would cost the whole dive.
 CLOCKS = (ImuSample, Odometry)
-CLOCK_PROOF = 1.0  # s that their witnesses must span
+CLOCK_PROOF = 1.0  # s that such stamps must span
 # Any other stream that goes back waits so long, for the clocks to tell whether everything has.
 REWIND_WAIT = 3.0  # s
 
@@ -21,19 +21,23 @@ _COUNTERS = {kind: f"{sensor} readings" for kind, sensor in SENSOR_NAMES.items()
 
 
 @dataclass
-class _Witnesses:
+class _Run:
+    """Stamps in a row that agree with each other, and not with the stream's earlier ones."""
+
     first: float
     last: float
     count: int = 0
 
 
 class Intake:
+    """Steps of the clocks are for a Timeline, in front of it, to take out."""
+
     def __init__(self, config: Config, tally: Tally | None = None) -> None:
         self.tally = tally or Tally()
         self.rewinds = 0  # how often the clock has jumped back: whoever keeps state starts afresh then
         self._condition = Conditioner(config, self.tally)
         self._latest: dict[type, float] = {}
-        self._suspects: dict[type, _Witnesses] = {}
+        self._runs: dict[type, _Run] = {}
 
     def admit(self, reading: M) -> M | None:
         """The reading, corrected as the vehicle file says, or None if it must not be used."""
@@ -42,7 +46,11 @@ class Intake:
             self._refuse(kind, "invalid", "a zero, negative or non-finite time stamp")
             return None
         corrected = self._condition(reading)
-        if corrected is None or not self._is_timely(kind, corrected.time):
+        if corrected is None:
+            return None
+        if 0 < corrected.time - self._latest.get(kind, MAX_TIME) <= JUMP and not self._runs:
+            self._latest[kind] = corrected.time
+        elif not self._is_timely(kind, corrected.time):
             return None
         self.tally.counts[_COUNTERS[kind]] += 1
         return corrected
@@ -59,21 +67,23 @@ class Intake:
             self._follow_jump(kind, time - latest)
             latest = time
         self._latest[kind] = time if time > latest else latest
-        if self._suspects:
-            self._suspects.pop(kind, None)
+        if self._runs:
+            self._runs.pop(kind, None)
         return True
 
     def _is_real_jump(self, kind: type, time: float, latest: float) -> bool:
+        if kind is Detections and 0 < time - latest <= WITNESS_SPACING:
+            return True  # Whole scans may come far apart.
         is_vouched_for = any(abs(time - other) <= JUMP for other in self._latest.values())
         if is_vouched_for and (time > latest or self._is_new(kind)):
             return True  # This sensor was silent for a while, or began with a wild stamp.
-        witnesses = self._suspects.get(kind)
-        if witnesses is None or not 0 <= time - witnesses.last <= WITNESS_SPACING:
-            witnesses = self._suspects[kind] = _Witnesses(time, time)
-        witnesses.last = time
-        witnesses.count += 1
+        run = self._runs.get(kind)
+        if run is None or not 0 <= time - run.last <= WITNESS_SPACING:
+            run = self._runs[kind] = _Run(time, time)
+        run.last = time
+        run.count += 1
         proof = CLOCK_PROOF if kind in CLOCKS else REWIND_WAIT if time < latest else 0.0
-        return witnesses.count >= WITNESSES and time - witnesses.first >= proof
+        return run.count >= WITNESSES and time - run.first >= proof
 
     def _follow_jump(self, kind: type, jump: float) -> None:
         false_start = jump > WITNESS_SPACING and self._is_new(kind)

@@ -1,0 +1,113 @@
+"""Depth from pressure, by the vehicle file's unit, surface pressure and density, or else by a guess."""
+
+from math import inf
+from typing import NamedTuple
+
+from auv_slam_common.config.sensors import PASCALS, Pressure
+from auv_slam_common.diagnostics.tally import Tally
+
+GRAVITY = 9.80665  # m/s²
+ATMOSPHERE = Pressure().surface
+SEA_WATER = Pressure().density
+
+ABOVE_WATER = 0.7  # m; weather and noise do not put the sensor higher
+LEAST_AIR_PRESSURE = 55_000.0  # Pa, as on a lake at 4,800 m
+DEEPEST_GUESS = 100.0  # m
+FASTEST_DESCENT = 3.0  # m/s
+PROOF = 5  # impossible readings, more than there were possible ones since
+DENSITY_MATTERS = 40.0  # m; deeper, fresh and sea water differ by over a metre
+
+_EVENT = "pressure scale"
+
+
+class _Scale(NamedTuple):
+    unit: str
+    surface: float  # Pa
+
+
+# The likeliest come first.
+_GUESSES = [
+    *(_Scale(unit, ATMOSPHERE) for unit in ("kPa", "hPa", "bar", "psi")),
+    *(_Scale(unit, 0.0) for unit in ("Pa", "bar", "kPa", "hPa", "psi")),
+    _Scale("Pa", ATMOSPHERE),
+]
+
+
+class PressureGauge:
+    """A guess keeps the depth sensible, but it cannot be proved, so it is a concern until it is set."""
+
+    def __init__(self, sensor: Pressure, tally: Tally) -> None:
+        self._tally = tally
+        self._pascals_per_metre = sensor.density * GRAVITY
+        self._assumes_sea_water = sensor.density == SEA_WATER
+        self._scale = _Scale(sensor.unit, sensor.surface)
+        self._guesses: list[_Scale] | None = None  # those that fit all readings, once the setting does not
+        self._impossible = 0
+        self._has_read = False
+        self._last = -inf, 0.0  # a time and a reading
+
+    def depth(self, time: float, sea_depth: float) -> float | None:
+        """`sea_depth` is a DepthSample's: the reading taken for absolute pascals in the sea."""
+        reading = ATMOSPHERE + sea_depth * SEA_WATER * GRAVITY
+        if self._guesses is None:
+            depth = self._depth(reading, self._scale)
+            if depth >= -ABOVE_WATER:
+                self._impossible, self._has_read = max(self._impossible - 1, 0), True
+                if depth > DENSITY_MATTERS and self._assumes_sea_water:
+                    self._assumes_sea_water = False
+                    sentence = "Depths are for sea water. In fresh water, set `pressure.density: 1000`."
+                    self._tally.warn("water density", sentence)
+                return depth
+            if self._has_read and reading == 0:
+                return None  # a sensor that has dropped out
+            self._impossible += 1
+            if self._impossible < PROOF:
+                return None
+            if reading * PASCALS[self._scale.unit] >= LEAST_AIR_PRESSURE:
+                return self._lower_the_surface(reading)
+            self._guesses = [scale for scale in _GUESSES if scale != self._scale]
+        return self._guess(time, reading, self._guesses)
+
+    def _depth(self, reading: float, scale: _Scale) -> float:
+        """The hydrostatic equation: depth = (p − p_surface) / (density g)."""
+        return (reading * PASCALS[scale.unit] - scale.surface) / self._pascals_per_metre
+
+    def _lower_the_surface(self, reading: float) -> float:
+        self._scale = self._scale._replace(surface=reading * PASCALS[self._scale.unit])
+        self._report(
+            f"The pressure fell to {self._scale.surface:.0f} Pa, which would be above the water. On a high "
+            "lake, set `pressure.surface` to the reading in air; for gauge pressure, `pressure.surface: 0`."
+        )
+        return 0.0
+
+    def _guess(self, time: float, reading: float, guesses: list[_Scale]) -> float | None:
+        (then, last), self._last = self._last, (time, reading)
+        reach = 0.5 + FASTEST_DESCENT * abs(time - then)
+        best = guesses[0] if then > -inf and guesses else None
+        guesses[:] = [
+            scale
+            for scale in guesses
+            if -ABOVE_WATER <= (depth := self._depth(reading, scale)) <= DEEPEST_GUESS
+            and abs(depth - self._depth(last, scale)) <= reach
+        ]
+        if not guesses:
+            if best or then == -inf:
+                self._report(
+                    f"A pressure of {reading:.4g} gives no possible depth, so it is not used. "
+                    "Set `pressure.unit` and `pressure.surface`."
+                )
+            return None
+        if guesses[0] != best:
+            unit, surface = guesses[0]
+            settings = [f"`pressure.unit: {unit}`"] * (unit != self._scale.unit)
+            settings += [f"`pressure.surface: {surface:.0f}`"] * (surface != self._scale.surface)
+            self._report(
+                f"The pressure would put the vehicle above the water, so it was taken for "
+                f"{'absolute' if surface else 'gauge'} pressure in {unit}. "
+                f"If that is right, set {' and '.join(settings)}."
+            )
+        return self._depth(reading, guesses[0])
+
+    def _report(self, sentence: str) -> None:
+        self._tally.withdraw(_EVENT)
+        self._tally.concern(_EVENT, sentence)
