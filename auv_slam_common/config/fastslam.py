@@ -10,5 +10,5 @@ class Fastslam:
     filter: str = parameter(
         "particles", "Auxiliary FastSLAM, or the EKF-SLAM it is compared with", choices=("particles", "ekf")
     )
-    particles: int = parameter(100, "How many particles", "", (2, 1000))
+    particles: int = parameter(100, "Number of particles", "", (2, 1000))
     feature_size: float = parameter(1.0, "Diameter of the largest piling or buoy", "m", (0.05, 10))
