@@ -23,7 +23,7 @@ def test_plot_recording_draws_the_bundled_dive(tmp_path):
 
 
 def test_track_live_needs_neither_ros_nor_the_desktop_libraries():
-    absent = "rclpy", "auv_slam", "matplotlib", "rosbags", "tqdm", "lz4", "backports", "PIL"
+    absent = "rclpy", "auv_slam", "matplotlib", "rosbags", "tqdm", "lz4", "backports", "PIL", "serial"
     last = run_example("track_live.py", without=absent).splitlines()[-1]
     assert last.endswith("tracking, good")
     assert float(re.search(r"error (\S+)", last)[1]) < 0.45

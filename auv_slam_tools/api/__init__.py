@@ -4,7 +4,7 @@ Importing it needs neither ROS nor the desktop libraries.
 """
 
 from auv_slam_common.errors import AuvSlamError
-from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Odometry
+from auv_slam_common.records import Beam, DepthSample, Detections, DvlReport, GpsFix, ImuSample, Odometry
 from auv_slam_tools.api._dive import Dive, run
 from auv_slam_tools.api._tracker import Pose, Tracker
 from auv_slam_tools.recordings import open_recording
@@ -13,6 +13,7 @@ __all__ = [
     "AuvSlamError",
     "Beam",
     "DepthSample",
+    "Detections",
     "Dive",
     "DvlReport",
     "GpsFix",

@@ -24,7 +24,7 @@ _SENSORS_OF: dict[type, tuple[str, ...]] = {
     DepthSample: (),
     GpsFix: (),
 }
-_RESTARTED = "The clock jumped, so tracking began again. Earlier poses and the earlier map are not continued."
+_RESTARTED = "The clock jumped, and tracking began again as a new dive."
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,11 @@ class Tracker:
         estimate = slam.estimate()
         if not estimate.views:
             raise OutputError("there is no map to save: no scan has been added yet")
-        save_map(as_path(path), slam.saved_map(estimate))
+        saved = slam.saved_map(estimate)
+        if saved.last_fix:
+            time, map_T_odom = saved.last_fix
+            saved.last_fix = time + self._pipeline.timeline.offset, map_T_odom
+        save_map(as_path(path), saved)
 
     def _pose(self, odometry: Odometry) -> Pose:
         self._has_given_poses = True
@@ -108,7 +112,7 @@ class Tracker:
         status = Status.DEAD_RECKONING if is_stale or _SONAR in silent else slam.status
         corrected = slam.corrected(odometry)
         return Pose(
-            time=now,
+            time=now + self._pipeline.timeline.offset,
             position=corrected.pose[:3].copy(),
             rpy=corrected.pose[3:].copy(),
             covariance=corrected.pose_covariance.copy(),

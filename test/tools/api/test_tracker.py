@@ -11,6 +11,7 @@ from support.voyage import START, during
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.odometry import history
 from auv_slam_nav.baselines import scan_log
+from auv_slam_nav.maps.map_file import load_map
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_tools import api
 
@@ -120,6 +121,31 @@ def test_data_that_start_again_are_tracked_again_and_never_as_good():
     assert second[-1].time == pytest.approx(first[-1].time, abs=0.5)
     assert second[-1].verdict == "doubtful"
     assert "began again" in " ".join(second[-1].reasons)
+
+
+def test_poses_follow_a_step_of_the_clock_and_so_does_the_saved_map(tmp_path):
+    tracker = api.Tracker()
+    stream = (replace(each, time=each.time + 3600 * during(each, 25, 60)) for each in readings())
+    last = follow(tracker, stream)[-1]
+    assert last.time - START == pytest.approx(3660, abs=1)
+    np.testing.assert_allclose(last.position, tracked()[1][-1].position, atol=0.1)
+    tracker.save_map(tmp_path / "room.auvmap")
+    assert load_map(tmp_path / "room.auvmap").last_fix[0] == pytest.approx(last.time, abs=20)
+
+
+def test_it_tracks_with_ready_made_scans_and_odometry_given_as_lists():
+    scans = []
+    for second in range(2, 40, 2):
+        pose, angles = ROUTE(np.array([float(second)]))[0], np.linspace(-3.1, 3.1, 200)
+        normals = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]).T
+        rays = np.column_stack([np.cos(pose[5] + angles), np.sin(pose[5] + angles)])
+        ranges = ((voyage.ROOM - pose[:2] @ normals) / np.maximum(rays @ normals, 1e-9)).min(axis=1)
+        zeros = [0] * 200
+        scans.append(api.Detections(START + second, list(angles), zeros, list(ranges), zeros, [200] * 200))
+    odometry = [replace(each, pose=list(each.pose)) for each in voyage.true_odometry(ROUTE, 40)]
+    last = follow(api.Tracker(), voyage.merged(odometry, scans))[-1]
+    assert (last.status, last.verdict) == ("tracking", "good")
+    np.testing.assert_allclose(last.position, odometry[-1].pose[:3], atol=0.2)
 
 
 def test_its_memory_stops_growing(monkeypatch):
