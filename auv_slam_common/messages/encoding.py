@@ -38,6 +38,8 @@ PRESSURE_PER_METRE = 1025.0 * 9.80665  # Pa, in sea water
 _ZERO = (0.0, 0.0, 0.0)
 _NOT_REPORTED = np.diag([-1.0, 0.0, 0.0]).ravel()  # REP 145
 _UNKNOWN = np.zeros(9)
+_DIAGONAL = np.eye(3).ravel()
+_USUAL_IMU_INTERVAL = 0.02  # s
 
 
 class Encoder:
@@ -50,6 +52,8 @@ class Encoder:
         self._attitude_covariance = np.diag(
             np.radians([imu.tilt_sigma, imu.tilt_sigma, imu.heading_sigma]) ** 2
         ).ravel()
+        self._acceleration_covariance = imu.acceleration_sigma**2 * _DIAGONAL
+        self._last_imu_time = -math.inf
         self._encoders: dict[type, Callable[[Any], Message]] = {
             Beam: self._beam,
             Detections: self._detections,
@@ -208,10 +212,22 @@ class Encoder:
             orientation=self.quaternion(sample.orientation or (*_ZERO, 1.0)),
             orientation_covariance=self._attitude_covariance if sample.orientation else _NOT_REPORTED,
             angular_velocity=self.vector(sample.angular_velocity or _ZERO),
-            angular_velocity_covariance=_UNKNOWN if sample.angular_velocity else _NOT_REPORTED,
+            angular_velocity_covariance=self._rate_covariance(sample.time)
+            if sample.angular_velocity
+            else _NOT_REPORTED,
             linear_acceleration=self.vector(sample.acceleration or _ZERO),
-            linear_acceleration_covariance=_UNKNOWN if sample.acceleration else _NOT_REPORTED,
+            linear_acceleration_covariance=self._acceleration_covariance
+            if sample.acceleration
+            else _NOT_REPORTED,
         )
+
+    def _rate_covariance(self, time: float) -> Array:
+        """The variance of one sample is N² / Δt + b², for an angle random walk N and a bias b."""
+        interval, self._last_imu_time = time - self._last_imu_time, time
+        if not 1e-3 <= interval <= 1:
+            interval = _USUAL_IMU_INTERVAL
+        imu = self._config.imu
+        return (math.radians(imu.gyro_noise) ** 2 / interval + math.radians(imu.gyro_bias) ** 2) * _DIAGONAL
 
     def _pressure(self, sample: DepthSample) -> Message:
         return self.make(

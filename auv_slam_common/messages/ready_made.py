@@ -1,6 +1,7 @@
 """Ready-made scans, as sensor_msgs/LaserScan and PointCloud2, into records."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.errors import InputError
 from auv_slam_common.messages import point_clouds
+from auv_slam_common.messages.fields import time_of
 from auv_slam_common.records import Beam, Detections
 
 MAX_DURATION = 300.0  # s, from a scan's first ray to its last
@@ -16,6 +18,35 @@ _FULL_SCALE = 255.0
 _TIME_FIELDS = ("time", "t", "timestamp", "time_offset", "offset_time")
 _INTENSITY_FIELDS = ("intensity", "intensities", "i")
 _LEAST_BINS = 8  # that make a row of samples along one ray a beam
+_PING360_BLIND_RANGE = 0.75  # m
+_PING360_LONGEST_PULSE = 501e-6  # s
+
+
+class LaserScans:
+    """Decodes the laser scans of one topic, in order.
+
+    The ROS 2 driver of the Ping360 stamps a scan when its turn ends, and gives the length of the pulse as
+    `time_increment`. Its rays are spread evenly over the time since the scan before; the first has no time.
+    """
+
+    def __init__(self) -> None:
+        self._previous_stamp = -math.inf
+        self._turn_durations = [math.inf, math.inf]
+
+    def __call__(self, scan: Any) -> Beam | Detections | None:
+        stamp = time_of(scan)
+        record = from_laser_scan(stamp, scan)
+        if isinstance(record, Beam) or not (stamp and _is_from_ping360_driver(scan)):
+            return record
+        duration, self._previous_stamp = stamp - self._previous_stamp, stamp
+        earlier = self._turn_durations
+        self._turn_durations = [earlier[1], duration if 0 < duration <= MAX_DURATION else math.inf]
+        if not 0 < duration < 1.5 * max(earlier):  # A message was lost, or the clock has stepped.
+            duration = min(earlier)
+        if duration > MAX_DURATION:
+            return None
+        count = len(record.ranges)
+        return replace(record, time=stamp, offsets=duration * (np.arange(1, count + 1) / max(count, 1) - 1))
 
 
 def from_laser_scan(stamp: float, scan: Any) -> Beam | Detections:
@@ -24,8 +55,7 @@ def from_laser_scan(stamp: float, scan: Any) -> Beam | Detections:
     point_clouds.check_size(len(ranges))
     has_intensities = len(intensities) == len(ranges)
     if has_intensities and scan.angle_min == scan.angle_max and _are_bins(ranges):
-        bin_size = (ranges[-1] - ranges[0]) / (len(ranges) - 1)
-        return Beam(stamp, scan.angle_min, float(ranges[0]), float(bin_size), as_bytes(intensities))
+        return _beam(stamp, scan.angle_min, ranges, intensities)
     indices = np.arange(len(ranges))
     if not abs(scan.time_increment) * len(ranges) <= MAX_DURATION:
         raise InputError(
@@ -57,14 +87,30 @@ def from_point_cloud(stamp: float, cloud: Any) -> Beam | Detections:
         angles, elevations, ranges = np.arctan2(y, x), np.arctan2(z, level_ranges), np.hypot(level_ranges, z)
         intensities = next((fields[name].astype(float) for name in _INTENSITY_FIELDS if name in fields), None)
         if intensities is not None and _lie_along_one_ray(x, y, ranges):
-            bin_size = (ranges[-1] - ranges[0]) / (len(ranges) - 1)
-            return Beam(stamp, float(angles[-1]), float(ranges[0]), float(bin_size), as_bytes(intensities))
+            return _beam(stamp, float(angles[ranges.argmax()]), ranges, intensities)
         return _detections(stamp, angles, elevations, ranges, _delays(stamp, fields), intensities)
 
 
 def as_bytes(intensities: Any) -> Array:
     values = np.asarray(intensities)
     return values if values.dtype == np.uint8 else np.nan_to_num(values).clip(0, 255).round().astype(np.uint8)
+
+
+def _is_from_ping360_driver(scan: Any) -> bool:
+    gradians = abs(scan.angle_increment) * 200 / math.pi
+    return bool(
+        scan.range_min == _PING360_BLIND_RANGE
+        and 0 < scan.time_increment < _PING360_LONGEST_PULSE
+        and 0.5 < gradians < 100
+        and abs(gradians - round(gradians)) < 1e-3
+    )
+
+
+def _beam(stamp: float, angle: float, ranges: Array, intensities: Array) -> Beam:
+    if ranges[0] > ranges[-1]:  # Stonefish puts the farthest bin first.
+        ranges, intensities = ranges[::-1], intensities[::-1]
+    bin_size = (ranges[-1] - ranges[0]) / (len(ranges) - 1)
+    return Beam(stamp, angle, float(ranges[0]), float(bin_size), as_bytes(intensities))
 
 
 def _detections(
@@ -99,12 +145,13 @@ def _delays(stamp: float, fields: dict[str, Array]) -> Array:
 
 
 def _are_bins(ranges: Array) -> bool:
-    """Whether the ranges rise in even steps."""
+    """Whether the ranges rise, or fall, in even steps."""
     if len(ranges) < _LEAST_BINS or not np.isfinite(ranges).all():
         return False
-    steps = np.diff(ranges)
+    steps = np.diff(ranges) * np.sign(ranges[-1] - ranges[0])
     return bool(steps.min() > 0.9 * steps.max() > 0)
 
 
 def _lie_along_one_ray(x: Array, y: Array, ranges: Array) -> bool:
-    return _are_bins(ranges) and np.abs(x * y[-1] - y * x[-1]).max() < 1e-4 * ranges[-1] ** 2
+    far = ranges.argmax()
+    return _are_bins(ranges) and np.abs(x * y[far] - y * x[far]).max() < 1e-4 * ranges[far] ** 2

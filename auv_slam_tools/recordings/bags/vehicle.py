@@ -7,7 +7,7 @@ from itertools import islice
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import ConfigError
-from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages import decoding, third_party, topics
 from auv_slam_common.messages.encoding import Message
 from auv_slam_common.messages.mounts import StaticFrames
 from auv_slam_common.records import Beam, Detections, DvlReport, ImuSample
@@ -62,9 +62,11 @@ def vehicle_from_frames(files: BagFiles, sources: Mapping[type, Source]) -> tupl
 
 
 def _conventional_mount(source: Source) -> dict[str, object]:
-    """The z axis of a marine_acoustic_msgs/Dvl points at the bottom, as does that of a frame named *_ned."""
-    z_down = source.type.endswith("/Dvl") or source.frame.endswith("_ned")
-    return {f"{SENSOR_NAMES[source.kind]}.rpy": (180, 0, 0)} if z_down else {}
+    """What the message type implies, or else the frame's name: the z axis of one named *_ned points down."""
+    rpy = third_party.conventional_rpy(source.type) or (
+        (180, 0, 0) if source.frame.endswith("_ned") else None
+    )
+    return {f"{SENSOR_NAMES[source.kind]}.rpy": rpy} if rpy else {}
 
 
 def _messages(files: BagFiles, name: str, types: tuple[str, ...], limit: int) -> Iterator[Message]:

@@ -23,7 +23,7 @@ from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSam
 STORE = get_typestore(Stores.ROS2_JAZZY)
 for name, text in topics.message_definitions().items():
     STORE.register(get_types_from_msg(text, name))
-ENCODER = Encoder(lambda name, **fields: STORE.types[name](**fields), ictineu())
+ENCODER = Encoder(lambda name, /, **fields: STORE.types[name](**fields), ictineu())
 
 T = 1_093_455_000.125
 numbers = np.random.default_rng(0).normal
@@ -139,3 +139,15 @@ def test_frames_that_are_not_joined_give_no_mount():
     here = (0,) * 6
     assert not frames_of(("a", "sonar", here), ("sonar", "a", here)).mount("sonar", "base_link", "sonar")
     assert not frames_of(("base_link", "sonar", (math.nan,) * 6)).mount("sonar", "base_link", "sonar")
+
+
+def test_an_imu_message_states_the_variances_of_one_sample():
+    config = override(Config(), {"imu.gyro_noise": 0.1, "imu.gyro_bias": 0.5})
+    encoder = Encoder(lambda name, /, **fields: STORE.types[name](**fields), config)
+    *_, message = (encoder.encode(ImuSample(T + k / 100, None, (0, 0, 1), (0, 0, 9.8))) for k in range(3))
+    assert message.angular_velocity_covariance == pytest.approx(
+        math.radians(1) ** 2 * 1.25 * np.eye(3).ravel(), rel=1e-3
+    )
+    assert message.linear_acceleration_covariance[::4] == pytest.approx(
+        [config.imu.acceleration_sigma**2] * 3
+    )

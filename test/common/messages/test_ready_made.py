@@ -119,3 +119,19 @@ def test_any_cloud_is_read_or_refused(data, numbers):
         return
     assert len(scan.ranges) == message.height * message.width
     assert ((scan.strengths >= 0) & (scan.strengths <= 255.001)).all()
+
+
+def test_stonefish_sends_the_farthest_bin_first():
+    beam = decoding.laser_scan(laser_scan(np.linspace(10, 1, 10), np.arange(10), angle_min=1, angle_max=1))
+    assert (beam.first_range, beam.bin_size, beam.intensities[0]) == (1, 1, 9)
+
+
+def test_the_turns_of_the_ping360_driver_last_from_one_stamp_to_the_next():
+    decode, scans = decoding.decoder_for("sensor_msgs/msg/LaserScan"), []
+    for stamp in (0, 20, 40, 60, 100):  # One message is lost.
+        message = laser_scan([5, 0, 5, 5], range_min=0.75, time_increment=1e-4, angle_increment=math.pi / 100)
+        message.header = MAKER.encoder.header(T + stamp, "sonar")
+        scans.append(decode(message))
+    assert scans[0] is None
+    assert [scan.time - T for scan in scans[1:]] == [20, 40, 60, 100]
+    assert_allclose([scan.offsets for scan in scans[1:]], 4 * [[-15, -10, -5, 0]])

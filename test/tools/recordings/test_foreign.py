@@ -13,6 +13,7 @@ from auv_slam_tools.recordings import open_recording
 
 ECHO, DVL = "ping360_sonar_msgs/msg/SonarEcho", "marine_acoustic_msgs/msg/Dvl"
 BEAM, LINKQUEST, DEPTH = (f"caves/msg/{name}" for name in ("RangeImageBeam", "LinkquestDvl", "Depth"))
+A50, OLD_A50, STONEFISH = "dvl_msgs/msg/DVL", "waterlinked_a50_ros_driver/msg/DVL", "stonefish_ros2/msg/DVL"
 # Each type's fields after its header, as "name type", in the order of its package's definition.
 FIELDS = {
     ECHO: "angle float32, gain uint8, number_of_samples uint16, transmit_frequency uint16, "
@@ -30,6 +31,21 @@ FIELDS = {
     "waterVelocityEarthFlag int32, roll float64, pitch float64, heading float64, altitude float64, "
     "temperature float64, pressure float64, salinity float64, soundSpeed float64, rawData string",
     DEPTH: "depth float64",
+    A50: "time float64, velocity geometry_msgs/Vector3, fom float64, covariance float64[], altitude float64, "
+    "beams DVLBeam[], velocity_valid bool, status int64, time_of_validity int64, time_of_transmission int64, "
+    "form string",
+    OLD_A50: "time float64, velocity geometry_msgs/Vector3, fom float64, altitude float64, beams DVLBeam[], "
+    "velocity_valid bool, status int64, form string",
+    STONEFISH: "velocity geometry_msgs/Vector3, velocity_covariance float64[9], altitude float64, "
+    "beams DVLBeam[]",
+}
+A50_BEAM = {
+    "id": "int64",
+    "velocity": "float64",
+    "distance": "float64",
+    "rssi": "float64",
+    "nsd": "float64",
+    "valid": "bool",
 }
 TYPES = {name: dict(field.split() for field in fields.split(", ")) for name, fields in FIELDS.items()}
 
@@ -40,10 +56,12 @@ class ForeignBag(BagMaker):
             name: [f"{kind} {field}" for field, kind in fields.items()] for name, fields in TYPES.items()
         }
         texts = {name: "\n".join(["std_msgs/Header header", *each]) for name, each in lines.items()}
+        beam = "\n".join(f"{kind} {field}" for field, kind in A50_BEAM.items())
+        texts |= {f"{name}Beam": beam for name in (A50, OLD_A50, STONEFISH)}
         super().__init__(container == "ros1", definitions=texts)
         self.container = container
 
-    def put(self, name, time, **values):
+    def put(self, name, time, /, **values):
         fields = {field: self._value(kind, values.get(field)) for field, kind in TYPES[name].items()}
         self.add(f"/{name[-4:]}", time, self.make(name, header=self.encoder.header(time, "sensor"), **fields))
 
@@ -59,8 +77,10 @@ class ForeignBag(BagMaker):
         if base.endswith("Vector3"):
             vector = self.encoder.vector(value or (0, 0, 0))
             return [vector] * int(size) if size else vector
+        if base == "DVLBeam":
+            return value or []
         if "[" in kind:
-            return np.array(value or [0] * int(size), base)
+            return np.array(value or [0] * int(size or 0), base)
         return value or ("" if kind == "string" else 0)
 
 
@@ -102,6 +122,25 @@ def test_the_girona_caves(tmp_path, container):
         DepthSample(15, 12.5),
     ]
     assert_same(bag.open(tmp_path).measurements(), expected)
+
+
+@pytest.mark.parametrize("container", ["ros1", "humble"])
+@pytest.mark.parametrize("name", [A50, OLD_A50, STONEFISH])
+def test_the_messages_called_dvl(tmp_path, name, container):
+    bag, covariance = ForeignBag(container), (1e-4, 0, 0, 0, 2e-4, 0, 0, 0, 3e-4)
+    beams = [] if name == STONEFISH else 4 * [bag.make(f"{name}Beam", **dict.fromkeys(A50_BEAM, 1))]
+    values = {
+        "velocity": (1, 2, 3),
+        "covariance": covariance,
+        "velocity_covariance": covariance,
+        "beams": beams,
+    }
+    bag.put(name, 11, **values, altitude=4, velocity_valid=True, form="json_v3")
+    bag.put(name, 12, **values, altitude=-1, velocity_valid=False, form="json_v3")
+    recording = bag.open(tmp_path)
+    locked = DvlReport(11, (1, 2, 3), None, 4, None, None if name == OLD_A50 else covariance)
+    assert_same(recording.measurements(), [locked, DvlReport(12)])
+    assert recording.config.dvl.rpy == (180, 0, 0)
 
 
 def test_a_point_cloud_that_is_no_beam_is_not_taken_for_one(tmp_path):
