@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     recording = options.open_input(arguments)
     measurements = with_progress(recording.measurements(), "Converting", lambda: recording.progress)
-    write_bag(arguments.bag, measurements, recording.config, recording.truth(), arguments.storage)
+    write_bag(
+        arguments.bag, measurements, recording.config, recording.truth(), arguments.storage, keep_order=True
+    )
     options.print_warnings(recording.warnings)
     print(f"Wrote {arguments.bag}")
     return 0

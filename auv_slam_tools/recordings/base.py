@@ -22,6 +22,7 @@ from auv_slam_common.records import (
     Odometry,
 )
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
+from auv_slam_common.validation.timeline import continued
 
 SENSOR_TITLES: dict[type, str] = {
     Beam: "sonar",
@@ -57,11 +58,20 @@ class Recording(ABC):
         self.progress = 0.0  # the share that `measurements` has read
         self.delays: dict[type, float] = {}  # arrival less stamp, where both are known, once read
         self.last_beam: float | None = None  # the stamp of the sonar's last reading, once it has been read
+        self.odometry_topics: list[str] = []  # those that can be read, whether chosen or not
         self._warnings: dict[str, str] = {}
+        self._concerns: set[str] = set()  # the subjects of some of the warnings
 
     @abstractmethod
     def measurements(self) -> Iterator[Measurement]:
-        """As recorded, in the order of their stamps plus time offsets. Each call starts again."""
+        """As recorded, in the order of their stamps plus time offsets. Each call starts again.
+
+        Where a clock steps, the readings before the step still come before those after it.
+        """
+
+    def replaced_measurements(self) -> Iterator[Measurement]:
+        """The attitude and depth that `measurements` leaves out because odometry takes their place."""
+        return iter(())
 
     @abstractmethod
     def reference(self) -> Reference | None: ...
@@ -74,6 +84,10 @@ class Recording(ABC):
     def absence(self, kind: type) -> str:
         """Says where measurements of a kind were looked for in vain."""
 
+    def contents(self) -> str:
+        """A sentence on all that it holds, for a refusal."""
+        return f"It holds {', '.join(dict.fromkeys(self.sources.values())) or 'nothing'}"
+
     def is_sonar_only(self) -> bool:
         return set(self.sources) - {GpsFix, DepthSample} == {Beam}
 
@@ -84,16 +98,32 @@ class Recording(ABC):
         gaps = [
             f"no {SENSOR_TITLES[kind]} ({self.absence(kind)})" for kind in needed if kind not in self.sources
         ]
-        return f"SLAM needs a sonar and an attitude sensor (IMU), and finds {' and '.join(gaps)}" * bool(gaps)
+        if not gaps:
+            return ""
+        needs = "SLAM needs a sonar and an attitude sensor (IMU)"
+        return f"{needs}, and finds {' and '.join(gaps)}. {self.contents()}"
 
     @property
     def warnings(self) -> list[str]:
         """Complete once the measurements have been read."""
         return list(self._warnings.values())
 
+    @property
+    def concerns(self) -> list[str]:
+        """The warnings that forbid the verdict `good`."""
+        return [message for subject, message in self._warnings.items() if subject in self._concerns]
+
     def warn(self, message: str, subject: str = "") -> None:
         """A later message on the same subject replaces the earlier, so a second reading adds nothing."""
         self._warnings[subject or message] = message
+
+    def concern(self, message: str, subject: str = "") -> None:
+        self.warn(message, subject)
+        self._concerns.add(subject or message)
+
+    def dismiss_concern(self, subject: str) -> None:
+        """It has proved harmless, and is left as a warning."""
+        self._concerns.discard(subject)
 
     def time_offset(self, kind: type) -> float:
         return time_offset(self.config, kind)
@@ -103,9 +133,11 @@ class Recording(ABC):
 
     def gps_reference(self, name: str, fixes: Iterable[GpsFix]) -> Reference | None:
         places = ((fix.time, fix.latitude, fix.longitude) for fix in fixes)
-        rows = np.array(sorted(place for place in places if abs(place[1]) <= 90 and abs(place[2]) <= 360))
+        rows = np.array([place for place in places if abs(place[1]) <= 90 and abs(place[2]) <= 360])
         if len(rows) < 2:
             return None
+        rows[:, 0] = continued(rows[:, 0])
+        rows = rows[np.lexsort(rows.T[::-1])]
         origin = float(rows[0, 1]), float(rows[0, 2])
         positions = np.column_stack(to_local(origin, rows[:, 1], rows[:, 2]))
         return Reference(name, rows[:, 0] + self.time_offset(GpsFix), positions, self.scoring_end(), origin)

@@ -13,13 +13,16 @@ from auv_slam_common.records import Measurement
 from auv_slam_common.text import unreadable
 from auv_slam_tools.recordings.base import Recording
 from auv_slam_tools.recordings.logs import LOG_NAME, LogFolder
+from auv_slam_tools.recordings.signatures import first_bytes, unreadable_format
 from auv_slam_tools.recordings.sweep_table import SweepTable
 
 STORAGES = ("mcap", "sqlite3")
 
 _BAG_NAME = re.compile(r".*\.(bag(\.active)?|(mcap|db3)(\.zstd?)?)", re.IGNORECASE)
+_BAG_MAGICS = (b"#ROSBAG V2", b"\x89MCAP")
 _TABLES = (".csv", ".csv.gz")
 _KINDS = "a ROS bag (.mcap, .db3 or .bag) or Ictineu logs (*_IS.log, *_DVL.log, *_MTi.log, *_SETUP.log)"
+_LOOKED_AT = 200  # files of a folder
 
 
 def open_recording(path: Path | str, topics: Sequence[str] = ()) -> Recording:
@@ -56,11 +59,15 @@ def write_bag(
     config: Config,
     truth: Array | None = None,
     storage: str = "mcap",
+    keep_order: bool = False,
 ) -> None:
-    """`truth` has rows of time, x, y, z, roll, pitch and yaw."""
+    """`truth` has rows of time, x, y, z, roll, pitch and yaw.
+
+    Messages play in the order of their stamps, or with `keep_order` as given, even across steps of a clock.
+    """
     from auv_slam_tools.recordings.bags.writer import write
 
-    write(path, measurements, config, truth, storage)
+    write(path, measurements, config, truth, storage, keep_order)
 
 
 def _open_folder(folder: Path, topics: Sequence[str]) -> Recording:
@@ -73,7 +80,10 @@ def _open_folder(folder: Path, topics: Sequence[str]) -> Recording:
         return _open_bag(folder, bags, topics)
     inside = [child.name for child in sorted(folder.iterdir()) if _holds_recording(child)]
     hint = f". Did you mean {folder / inside[0]}?" if inside else ""
-    raise InputError(f"{folder} holds no recording: it should be {_KINDS}{hint}")
+    others = (
+        f". {file.name} is {other}" for file in files[:_LOOKED_AT] if (other := unreadable_format(file))
+    )
+    raise InputError(f"{folder} holds no recording: it should be {_KINDS}{hint or next(others, '')}")
 
 
 def _open_file(path: Path, topics: Sequence[str]) -> Recording:
@@ -84,10 +94,12 @@ def _open_file(path: Path, topics: Sequence[str]) -> Recording:
         return LogFolder(
             path.parent, [file for file, match in matches.items() if match and match[1] == dive[1]]
         )
-    if _BAG_NAME.fullmatch(path.name):
+    if _BAG_NAME.fullmatch(path.name) or first_bytes(path).startswith(_BAG_MAGICS):
         return _open_bag(path, [path], topics)
     if path.name.lower().endswith(_TABLES):
         return SweepTable(path)
+    if other := unreadable_format(path):
+        raise InputError(f"{path} is {other}")
     raise InputError(f"{path} is not a recording: it should be {_KINDS}")
 
 

@@ -1,11 +1,9 @@
 """A folder of logs in the format of the Ictineu AUV. Its units and north-east-down axes end here."""
 
-import heapq
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, repeat
-from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +16,7 @@ from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample, Measurem
 from auv_slam_common.validation.conditioning import MAX_BINS, MAX_RANGE
 from auv_slam_common.validation.intake import MAX_TIME
 from auv_slam_tools.recordings.base import Recording, Reference
+from auv_slam_tools.recordings.merging import Block, merged, timed_blocks
 from auv_slam_tools.recordings.stamps import StampFilter
 from auv_slam_tools.recordings.table import Rows, Table
 
@@ -49,21 +48,20 @@ class LogFolder(Recording):
                 self._open(kind, path)
 
     def measurements(self) -> Iterator[Measurement]:
-        offsets = {kind: self.time_offset(kind) for kind in self._tables}
-        key: Callable[[Measurement], float] = attrgetter("time")
-        if any(offsets.values()):
-            key = lambda record: record.time + offsets[type(record)]  # noqa: E731
-        return heapq.merge(*map(self._stream, self._tables), key=key)
+        return merged([self._timed_blocks(kind) for kind in self._tables])
 
     def reference(self) -> Reference | None:
         if GpsFix not in self._tables:
             return None
         if self.last_beam is None and Beam in self._tables:
-            for _ in self._stream(Beam):
+            for _ in self._timed_blocks(Beam):
                 pass
-        return self.gps_reference("DGPS", (fix for fix in self._stream(GpsFix) if isinstance(fix, GpsFix)))
+        fixes = chain.from_iterable(self._blocks(GpsFix))
+        return self.gps_reference("DGPS", (fix for fix in fixes if isinstance(fix, GpsFix)))
 
     def absence(self, kind: type) -> str:
+        if kind not in LOGS:
+            return "Ictineu logs have no file for it"
         if path := self._files.get(LOGS[kind].upper()):
             return f"{path.name} cannot be read"
         return f"no file named *_{LOGS[kind]}.log"
@@ -100,15 +98,18 @@ class LogFolder(Recording):
             )
         return table
 
-    def _stream(self, kind: type) -> Iterator[Measurement]:
-        return chain.from_iterable(self._blocks(kind))
+    def _timed_blocks(self, kind: type) -> Iterator[Block]:
+        offset, block = self.time_offset(kind), None
+        for block in timed_blocks(self._blocks(kind), offset):
+            yield block
+        if kind is Beam and block:
+            self.last_beam = float(block[0][-1]) - offset
 
-    def _blocks(self, kind: type) -> Iterator[Iterable[Measurement]]:
+    def _blocks(self, kind: type) -> Iterator[list[Measurement]]:
         table = self._tables[kind]
         stamps = StampFilter[tuple[int, Measurement]](
             str(table.path), lambda item: table.skip(item[0], "a time stamp far from its neighbours'")
         )
-        last_beam = None
         for rows in chain(table, [None]):
             if kind is next(iter(self._tables)):
                 self.progress = table.progress
@@ -120,12 +121,9 @@ class LogFolder(Recording):
                 if not stamps.add_if_smooth(rows.reals[:, 0]):
                     items = zip(rows.lines.tolist(), records, strict=True)
                     records = [record for item in items for _, record in stamps.add(item[1].time, item)]
-            if kind is Beam and records:
-                last_beam = records[-1].time
             yield records
         if damage := table.damage():
             self.warn(damage, table.path.name)
-        self.last_beam = last_beam or self.last_beam
 
     def _records(self, kind: type, rows: Rows) -> list[Measurement]:
         if kind is Beam:

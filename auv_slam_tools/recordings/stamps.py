@@ -1,7 +1,7 @@
 """Keeping one wild time stamp from holding up a sensor's stream when streams are merged by time."""
 
 from collections.abc import Callable
-from statistics import median
+from statistics import median_low
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -10,9 +10,10 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.errors import InputError
 
 MAX_RATE = 5000  # Hz, of one sensor
+LEAST_STEP = 0.5  # s; a smaller step of a clock does no harm to the order of readings
 
 _JUMP = 10.0  # s; a longer step is believed only if the stamps after it agree
-_WITNESSES = 7
+_LOOK_AHEAD = 7  # stamps
 _RATE_WINDOW = 50_000  # readings
 
 Item = TypeVar("Item")
@@ -46,7 +47,7 @@ class StampFilter(Generic[Item]):
             self._last = time
             return [item]
         self._held.append((time, item))
-        return self._judge() if len(self._held) >= _WITNESSES else []
+        return self._judge() if len(self._held) >= _LOOK_AHEAD else []
 
     def flush(self) -> list[Item]:
         passed = []
@@ -71,11 +72,16 @@ class StampFilter(Generic[Item]):
     def _is_plausible(self, time: float, later: list[float]) -> bool:
         if not later:
             return self._last is None or 0 <= time - self._last <= 100 * _JUMP
-        future = median(later)
+        future = median_low(later)
+        spread = median_low(abs(other - future) for other in later)
         if self._last is None:
-            spread = median(abs(other - future) for other in later)
+            if len(later) > 1 and all(
+                _JUMP < step < 10 * _JUMP for step in (later[0] - time, later[1] - later[0])
+            ):
+                return True  # a slow sensor, whose clock may step before many more stamps have come
             return abs(time - future) <= 100 * _JUMP + 10 * spread and time <= future + _JUMP
-        return self._last <= time <= future or abs(time - future) <= _JUMP
+        goes_back_later = future < self._last <= time <= self._last + 100 * _JUMP
+        return goes_back_later or self._last <= time <= future or abs(time - future) <= _JUMP + 3 * spread
 
     def _check_rate(self, time: float, readings: int) -> None:
         if self._count == 0:

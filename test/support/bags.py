@@ -36,7 +36,7 @@ class BagMaker:
             )
         return self
 
-    def write(self, path, storage="mcap", compression=None):
+    def write(self, path, storage="mcap", compression=None, in_order_of_time=True):
         """Returns the file that holds the messages."""
         if self.ros1:
             writer = rosbag1.Writer(path)
@@ -52,7 +52,9 @@ class BagMaker:
         serialize = self.store.serialize_ros1 if self.ros1 else self.store.serialize_cdr
         connections = {}
         with writer:
-            for topic, received, message in sorted(self.entries, key=lambda entry: entry[1]):
+            for topic, received, message in sorted(
+                self.entries, key=lambda entry: entry[1] * in_order_of_time
+            ):
                 kind = message.__msgtype__
                 if topic not in connections:
                     connections[topic] = writer.add_connection(topic, kind, typestore=self.store)

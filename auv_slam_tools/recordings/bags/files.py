@@ -1,11 +1,13 @@
 """A bag's files as one stream of raw messages. Each describes itself, so metadata.yaml is not read."""
 
 import heapq
+import re
 import shutil
 import tempfile
 import weakref
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -14,9 +16,10 @@ from rosbags import rosbag1, rosbag2
 
 from auv_slam_common.errors import InputError
 from auv_slam_common.text import unreadable
-from auv_slam_tools.recordings.bags import salvage
+from auv_slam_tools.recordings.bags import recorder_clock, salvage
 from auv_slam_tools.recordings.bags.compression import ZSTD_MAGIC, unpack, unpack_file
 from auv_slam_tools.recordings.bags.contents import Channel, RawMessage
+from auv_slam_tools.recordings.signatures import first_bytes, unreadable_format
 
 _SCANNERS = {
     salvage.ROS1_MAGIC: salvage.scan_ros1,
@@ -29,7 +32,7 @@ class BagFiles:
     def __init__(self, paths: Sequence[Path], warn: Callable[[str], None]) -> None:
         self._scratch: Path | None = None
         self._files: list[_File] = []
-        for path in paths:
+        for path in sorted(paths, key=_natural_order):
             try:
                 self._files.append(_File(path, self._usable_copy(path), warn))
             except InputError as error:
@@ -43,14 +46,15 @@ class BagFiles:
     def messages(self, topics: Collection[str]) -> Iterator[RawMessage]:
         """In the order in which they were received."""
         streams = [file.messages(topics) for file in self._files]
-        for message in heapq.merge(*streams, key=attrgetter("received")):
+        steps_back = any(file.steps_back for file in self._files)
+        for message in chain(*streams) if steps_back else heapq.merge(*streams, key=attrgetter("received")):
             if message.channel.encoding == "cdr" and message.data.startswith(ZSTD_MAGIC):
                 message = message._replace(data=unpack("zstd", message.data)[0])
             yield message
 
     def _usable_copy(self, path: Path) -> Path:
         """Unpacked, or with its journal, in a scratch folder. The user's own files are never changed."""
-        packed, journals = _start(path).startswith(ZSTD_MAGIC), salvage.journals(path)
+        packed, journals = first_bytes(path).startswith(ZSTD_MAGIC), salvage.journals(path)
         if not packed and not journals:
             return path
         if not self._scratch:
@@ -69,13 +73,19 @@ class _File:
 
     def __init__(self, original: Path, path: Path, warn: Callable[[str], None]) -> None:
         self._name, self._path, self._warn = original.name, path, warn
-        start = _start(path)
+        start = first_bytes(path)
         self._magic = next((magic for magic in _SCANNERS if start.startswith(magic)), b"")
         if not self._magic:
-            raise InputError(f"{original} is {'not a ROS bag' if start else 'empty'}")
+            other = unreadable_format(path)
+            raise InputError(
+                f"{original} is {'not a ROS bag' if start else 'empty'}" + f" but {other}" * bool(other)
+            )
         self.counts: Counter[Channel] = Counter()
         self._reader: Any = None if salvage.journals(path) else self._open()
-        if not self._reader:
+        self.steps_back = bool(self._reader) and recorder_clock.steps_back(self._reader, path, self._magic)
+        if self.steps_back:
+            self._reader = None  # A scanner keeps the order of writing.
+        elif not self._reader:
             self.counts = Counter(message.channel for message in self._scan())
             if not self.counts:
                 raise InputError(f"{original} is empty or damaged: no message in it can be read")
@@ -137,6 +147,6 @@ def _channel(connection: Any) -> Channel:
     return Channel(connection.topic, connection.msgtype, connection.msgdef.data, encoding)
 
 
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(16)
+def _natural_order(path: Path) -> list[str]:
+    """A recorder numbers its files 9, 10, 11."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]

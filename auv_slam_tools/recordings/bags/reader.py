@@ -1,8 +1,10 @@
 """A bag as a recording."""
 
 import heapq
+from array import array
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +12,18 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
-from auv_slam_common.records import Beam, Detections, GpsFix, Measurement, Odometry
+from auv_slam_common.records import Beam, DepthSample, Detections, DvlReport, GpsFix, Measurement, Odometry
 from auv_slam_common.validation.conditioning import MAX_BINS
+from auv_slam_common.validation.timeline import continued
 from auv_slam_tools.recordings.bags.contents import RawMessage
 from auv_slam_tools.recordings.bags.files import BagFiles
+from auv_slam_tools.recordings.bags.ordering import Entry, StampOrder
 from auv_slam_tools.recordings.bags.selection import Selection, Source
 from auv_slam_tools.recordings.bags.types import deserializer
 from auv_slam_tools.recordings.bags.vehicle import recorded_vehicle, vehicle_from_frames
 from auv_slam_tools.recordings.base import SENSOR_TITLES, Recording, Reference
 from auv_slam_tools.recordings.stamps import StampFilter
 
-_SORTED = 4000  # records held at a time, to turn the order of arrival into that of the stamps
 _OWN_CLOCK = 2.0  # s; a sensor with a larger time offset is read in a pass of its own
 
 
@@ -38,13 +41,11 @@ class Bag(Recording):
         if not sources and not self._selection.truth:
             raise InputError(
                 f"{path} has no sonar ({self.absence(Beam)}), nor any other sensor that can be read. "
-                f"Its topics are {self._selection.listing()}"
+                f"{self.contents()}"
             )
         self.sources = {kind: source.topic for kind, source in sources.items()}
-        for kind, doubt in self._selection.undecided.items():
-            self.warn(f"Going on without a {SENSOR_TITLES[kind]}, since {doubt}")
-        if Odometry in sources:
-            self.warn(f"The odometry on {sources[Odometry].topic} takes the place of dead reckoning")
+        self.odometry_topics = self._selection.odometry_topics
+        self._report_choices()
         self._unmounted: list[str] = []
         config = recorded_vehicle(self._files, self.warn)
         if not config:
@@ -62,21 +63,30 @@ class Bag(Recording):
         for kind, source in self._selection.sources.items():
             offset = self.time_offset(kind)
             passes.setdefault(offset if abs(offset) > _OWN_CLOCK else 0.0, []).append(source)
-        streams = [self._sorted(self._records(sources)) for sources in passes.values()]
+        streams = [self._placed(sources) for sources in passes.values()]
         counts = self._files.counts.items()
         total = sum(count for channel, count in counts if channel.topic in self.sources.values())
-        for done, (_, record) in enumerate(heapq.merge(*streams, key=lambda pair: pair[0]), 1):
-            self.progress = done / max(total, done)
+        sonar_stamps, dvl_has_depth = array("d"), False
+        for done, (_, record) in enumerate(heapq.merge(*streams, key=itemgetter(0)), 1):
+            self.progress = done / total if done < total else 1.0
             if isinstance(record, (Beam, Detections)):
-                self.last_beam = record.time
+                sonar_stamps.append(record.time)
+            elif isinstance(record, DvlReport) and record.depth is not None:
+                dvl_has_depth = True
             yield record
+        self._note_last_beam(sonar_stamps)
+        if dvl_has_depth:
+            self.dismiss_concern("no depth")
+
+    def replaced_measurements(self) -> Iterator[Measurement]:
+        return self._records(self._selection.replaced)
 
     def reference(self) -> Reference | None:
         sources, truth = self._selection.sources, self.truth()
         if truth is None and GpsFix not in sources:
             return None
         if self.last_beam is None and (sonar := sources.get(Beam) or sources.get(Detections)):
-            self.last_beam = max((reading.time for reading in self._records([sonar])), default=None)
+            self._note_last_beam([reading.time for reading in self._records([sonar])])
         if truth is not None:
             return Reference("truth", truth[:, 0], truth[:, 1:3], self.scoring_end())
         return self.gps_reference(
@@ -84,68 +94,97 @@ class Bag(Recording):
         )
 
     def truth(self) -> Array | None:
-        records = self._records([self._selection.truth]) if self._selection.truth else ()
-        rows = [(one.time, *one.pose) for one in records if isinstance(one, Odometry)]
-        rows = sorted(row for row in rows if np.isfinite(row[:3]).all())
-        return np.array(rows) if len(rows) > 1 else None
+        records = self._records([self._selection.truth] if self._selection.truth else [])
+        rows = np.reshape([(one.time, *one.pose) for one in records if isinstance(one, Odometry)], (-1, 7))
+        rows = rows[np.isfinite(rows[:, :3]).all(axis=1)]
+        rows[:, 0] = continued(rows[:, 0])
+        return rows[rows[:, 0].argsort(kind="stable")] if len(rows) > 1 else None
 
     def absence(self, kind: type) -> str:
         return self._selection.absence(kind)
 
-    def _sorted(self, records: Iterator[Measurement]) -> Iterator[tuple[float, Measurement]]:
-        offsets = {kind: self.time_offset(kind) for kind in self.sources}
-        held: list[tuple[float, int, Measurement]] = []
-        for index, record in enumerate(records):
-            heapq.heappush(held, (record.time + offsets[type(record)], index, record))
-            if len(held) > _SORTED:
-                time, _, earliest = heapq.heappop(held)
-                yield time, earliest
-        yield from ((time, record) for time, _, record in sorted(held))
+    def contents(self) -> str:
+        return f"The bag's topics are {self._selection.listing()}"
+
+    def _report_choices(self) -> None:
+        selection = self._selection
+        for fault in selection.suspect:
+            self.concern(f"{fault}. It is used all the same, but what it gives cannot be trusted")
+        if GpsFix in selection.undecided:
+            self.warn(f"Going on without a GPS, since {selection.undecided[GpsFix]}")
+        if Odometry in self.sources:
+            self.warn(f"The odometry on {self.sources[Odometry]} takes the place of dead reckoning")
+            return
+        for kind in (Odometry, DvlReport):
+            if DvlReport not in self.sources and (causes := selection.refusals(kind)):
+                self.warn(
+                    f"Going on without {'a ' * (kind is DvlReport)}{SENSOR_TITLES[kind]}, since {causes}"
+                )
+        causes = selection.undecided.get(DepthSample) or selection.refusals(DepthSample)
+        if DepthSample not in self.sources and causes:
+            remedy = "" if DepthSample in selection.undecided else ". Record the pressure of the water"
+            self.concern(f"Going on without a depth sensor, since {causes}{remedy}", "no depth")
+
+    def _note_last_beam(self, stamps: Sequence[float]) -> None:
+        self.last_beam = float(continued(np.array(stamps)).max()) if stamps else None
 
     def _records(self, sources: Sequence[Source]) -> Iterator[Measurement]:
-        readers = {source.topic: _TopicReader(source, self.path) for source in sources}
+        return (record for _, record in self._placed(sources))
+
+    def _placed(self, sources: Sequence[Source]) -> Iterator[tuple[float, Measurement]]:
+        """The readings in order, each with its place in that order."""
+        order = StampOrder()
+        readers = {
+            source.topic: _TopicReader(source, self.path, self.time_offset(source.kind), order)
+            for source in sources
+        }
         for raw in self._files.messages(readers):
-            yield from readers[raw.channel.topic].read(raw)
+            readers[raw.channel.topic].read(raw)
+            if order.is_full:
+                yield from order.take()
         for topic, reader in readers.items():
-            yield from reader.stamps.flush()
+            reader.stamps.flush()
             if reader.delays:
                 self.delays[reader.source.kind] = float(np.median(reader.delays))
             for trouble, count in reader.troubles.items():
                 self.warn(f"{topic}: {count} of the messages {trouble}", topic + trouble)
+        yield from order.take(finishing=True)
 
 
 class _TopicReader:
-    def __init__(self, source: Source, bag: Path) -> None:
+    def __init__(self, source: Source, bag: Path, time_offset: float, order: StampOrder) -> None:
         self.source, self._name = source, f"{bag}: {source.topic}"
-        self.troubles: Counter[str] = Counter()
+        self._time_offset, self._order = time_offset, order
+        self._decode = source.new_decoder()
         self._first_error = ""
+        self.troubles: Counter[str] = Counter()
         self.delays: deque[float] = deque(maxlen=1000)
-        self.stamps = StampFilter[Measurement](
-            self._name,
-            lambda _: self.troubles.update(["had a stamp far from their neighbours', and were skipped"]),
-        )
+        self.stamps = StampFilter[Entry](self._name, self._reject)
 
-    def read(self, raw: RawMessage) -> list[Measurement]:
+    def read(self, raw: RawMessage) -> None:
         try:
-            record = self.source.decode(deserializer(raw.channel)(raw.data))
+            record = self._decode(deserializer(raw.channel)(raw.data))
         except InputError as error:
-            self.troubles[f"were skipped, the first because {self._cause(error)}"] += 1
-            return []
+            self._first_error = self._first_error or str(error)
+            self.troubles[f"were skipped, the first because {self._first_error}"] += 1
+            return
         except Exception:  # Damaged bytes can fail in any way.
             self.troubles["could not be read, and were skipped"] += 1
-            return []
-        if record is None or type(record) is not self.source.kind:
-            if record is not None:
-                self.troubles["were of another form than the first, and were skipped"] += 1
-            return []
+            return
+        if record is None:
+            return
+        if type(record) is not self.source.kind:
+            self.troubles["were of another form than the first, and were skipped"] += 1
+            return
         if isinstance(record, Beam) and len(record.intensities) > MAX_BINS:
             raise InputError(f"{self._name} has {len(record.intensities)} bins, over the limit of {MAX_BINS}")
-        if record.time == 0 and raw.received > 10**9:
-            record.time = raw.received / 1e9
+        arrival = raw.received / 1e9
+        if record.time == 0 and arrival > 1:
+            record.time = arrival
             self.troubles["had no stamp, so the time of their arrival is used"] += 1
-        self.delays.append(raw.received / 1e9 - record.time)
-        return self.stamps.add(record.time, record)
+        self.delays.append(arrival - record.time)
+        self.stamps.add(record.time, self._order.add(record, record.time + self._time_offset, arrival))
 
-    def _cause(self, error: InputError) -> str:
-        self._first_error = self._first_error or str(error)
-        return self._first_error
+    def _reject(self, entry: Entry) -> None:
+        entry.reading = None
+        self.troubles["had a stamp far from their neighbours', and were skipped"] += 1
