@@ -27,20 +27,25 @@ _SPECKLE_SIGMA = 0.6  # likewise, over its significance
 
 def find_adaptive(intensities: Array, first_bin: float, blind_bins: int) -> Spans:
     """`first_bin` is the range of bin 0, in bins. Nothing before bin `blind_bins` is an echo."""
-    pyramid = Pyramid(intensities, blind_bins)
+    return find_walls(Pyramid(intensities, blind_bins), first_bin, blind_bins)
+
+
+def find_walls(pyramid: Pyramid, first_bin: float, blind_bins: int) -> Spans:
+    """The first strong peak of each beam: a wall, a piling or a boulder."""
+    shape = pyramid.excess.shape[1], int(pyramid.counts[0])
     peaks = detect_peaks(pyramid, first_bin)
     outlines = trace_outlines(pyramid, peaks)
     near, far = outlines.edges(0.5)
     centres, lengths, tops = (near + far) / 2, far - near, outlines.intensities
 
-    support = continuity(peaks.beams, peaks.centres, peaks.contrasts, intensities.shape)
+    support = continuity(peaks.beams, peaks.centres, peaks.contrasts, shape)
     own_evidence = (peaks.significances - LEAST_SIGNIFICANCE) * (lengths > _SPIKE_LENGTH)
     credible = (centres >= blind_bins) & (support + own_evidence >= _LEAST_EVIDENCE)
     credible &= (support > 0) | (tops >= _BRIGHT * pyramid.brightest) | (own_evidence >= _UNMISTAKABLE)
     credible &= (tops >= SATURATED) | ~_is_reverberation(pyramid, peaks, lengths, first_bin)
     credible &= ~_is_faint(peaks, credible)
     merits = peaks.heights * credible * np.interp(support, (0, _WALL_CONTINUITY), (_LONE_MERIT, 1))
-    chosen = _first_strong(peaks.beams, merits, len(intensities))
+    chosen = _first_strong(peaks.beams, merits, shape[0])
     chosen = chosen[~_is_repeat(pyramid, peaks.take(chosen), tops[chosen], first_bin)]
 
     lengths = lengths[chosen]

@@ -58,6 +58,13 @@ class Pyramid:
         values: Array = self.excess.take(rows * self.excess.shape[1] + beams) / _SCALE
         return values
 
+    def level(self, level: int) -> Array:
+        """(windows, beams) its means, with their background."""
+        rows = slice(self.starts[level], self.starts[level] + self.counts[level])
+        means: Array = self.excess[rows] * np.float32(1 / _SCALE)
+        means += self.background[rows, None].astype(np.float32)
+        return means
+
     def peaks(self, least: Array) -> tuple[Array, Array, Array]:
         """The row, beam and contrast of each window above level 0 that stands out by `least` (rows,).
 

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import radians
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.records import Beam
-from auv_slam_sonar.segmentation.adaptive import find_adaptive
+from auv_slam_sonar.segmentation.adaptive import find_walls
+from auv_slam_sonar.segmentation.banks import BankFinder
+from auv_slam_sonar.segmentation.pyramid import Pyramid
 from auv_slam_sonar.segmentation.spans import Spans
 
 _LEAST_BINS = 8
@@ -33,33 +36,46 @@ class Segmenter:
     def __init__(self, config: Config) -> None:
         self._settings = config.segmentation
         self._least_sigma = config.sonar.range_sigma
+        self._banks = BankFinder(radians(config.sonar.vertical_beam_width))
 
-    def find(self, intensities: Array, first_range: float, bin_size: float) -> Echoes:
-        """The echoes in consecutive beams (beams, bins). Bin k is centred at `first_range + k * bin_size`."""
+    def find(
+        self, intensities: Array, first_range: float, bin_size: float, depths: Array | None = None
+    ) -> Echoes:
+        """The echoes in consecutive beams (beams, bins). Bin k is centred at `first_range + k * bin_size`.
+
+        `depths` (beams,) are the sonar's, below the surface. With them, a sloping bank is placed at its
+        waterline, whose range is then horizontal.
+        """
         if not len(intensities) or intensities.shape[1] < _LEAST_BINS:
             return Echoes(np.empty(0, dtype=int), *np.empty((4, 0)))
-        spans = self._spans(intensities, first_range, bin_size)
+        spans = self._spans(intensities, first_range, bin_size, depths)
         ranges = first_range + spans.centres * bin_size
         sigmas = np.hypot(self._least_sigma, bin_size * np.hypot(spans.sigmas, 12**-0.5))
         return Echoes(spans.beams, ranges, sigmas, spans.strengths, spans.lengths * bin_size)
 
-    def find_in(self, beams: Sequence[Beam]) -> Echoes:
+    def find_in(self, beams: Sequence[Beam], depths: Array | None = None) -> Echoes:
         """Likewise for one or more beams, whose range setting may change on the way."""
         parts, first = [], 0
         for alike in _by_setting(beams):
             intensities = np.array([beam.intensities for beam in alike])
-            part = self.find(intensities, alike[0].first_range, alike[0].bin_size)
+            own_depths = None if depths is None else depths[first : first + len(alike)]
+            part = self.find(intensities, alike[0].first_range, alike[0].bin_size, own_depths)
             parts.append((part.beams + first, part.ranges, part.sigmas, part.strengths, part.lengths))
             first += len(intensities)
         return Echoes(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _spans(self, intensities: Array, first_range: float, bin_size: float) -> Spans:
+    def _spans(self, intensities: Array, first_range: float, bin_size: float, depths: Array | None) -> Spans:
         settings = self._settings
         ranges = first_range + bin_size * np.arange(intensities.shape[1])
         own, ringing = np.searchsorted(ranges, (settings.min_range, _LONGEST_RING_DOWN))
         blind_bins = max(int(own), _ring_down_bins(intensities[:, :ringing]))
         if settings.method == "adaptive":
-            return find_adaptive(intensities, first_range / bin_size, blind_bins)
+            pyramid, first_bin = Pyramid(intensities, blind_bins), first_range / bin_size
+            walls = find_walls(pyramid, first_bin, blind_bins)
+            banks = (
+                None if depths is None else self._banks.find(pyramid, first_bin, blind_bins, bin_size, depths)
+            )
+            return banks.merged_with(walls) if banks else walls
         # Imported late, since scipy.ndimage would slow every start.
         from auv_slam_sonar.segmentation.published import find_peaks, find_strongest
 

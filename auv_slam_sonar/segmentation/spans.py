@@ -16,6 +16,9 @@ class Spans(NamedTuple):
     sigmas: Array
     strengths: Array
 
+    def take(self, chosen: Array) -> "Spans":
+        return Spans(*(column[chosen] for column in self))
+
 
 def first_of_each(beams: Array) -> Array:
     """The index at which each beam first appears in an ascending list."""
