@@ -55,6 +55,8 @@ def rig_of(config: Config) -> Rig:
         rig = replace(rig, four_bit=is_tritech and config.tritech.four_bit)
     if config.dvl.driver == "waterlinked":
         rig = replace(rig, dvl_rate=5.0, pressure_rate=5.0, water_track=False)
+    if config.imu.driver == "mavlink":
+        return replace(rig, imu_rate=config.mavlink.rate, pressure_rate=5.0)
     return replace(rig, imu_rate=config.xsens.rate) if config.imu.driver == "xsens" else rig
 
 
