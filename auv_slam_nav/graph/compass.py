@@ -1,54 +1,155 @@
-"""The compass, which gives the map its north. The sonar and the gyro give it its shape."""
+"""The compass, which gives the map its north. The sonar and the gyro give it its shape, and judge it."""
+
+from enum import Enum
+from math import radians
+from typing import NamedTuple
 
 import numpy as np
 
+from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.history import NO_COMPASS
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
-from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
+from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.slam.estimator import Step
 
 ERROR_TIME = 60.0  # s; so long an error of the navigation filter's heading lasts
-TOLERANCE = 4.0  # σ
+GATE = 4.0  # σ
+MAX_SWING = 3.0  # σ; by so much the compass may turn the live frame
+AGREEMENT = 3.0  # σ from the median
 MAJORITY = 0.6
+STRAIGHTNESS = 0.15  # a drift leaves residuals about its line of less than this share of its size
+MAX_READINGS = 400
+MIN_READINGS = 6
 
 
-def heading_variance(step: Step) -> float:
-    return float(step.track.interpolate(step.track.yaw_variance, step.scan.time))
+class Health(Enum):
+    SOUND = ""
+    DRIFTING = "The heading drifts against the gyro and the sonar, so it was set aside: north is the start's."
+    DISTURBED = (
+        "The compass disagrees with the gyro and the sonar from place to place, as near steel, "
+        "so it was set aside: north is only roughly known."
+    )
 
 
-def compass_factor(step: Step, node: int, blind: bool) -> Factors:
-    """Scans close in time share their error, so each carries a part of one measurement.
+class _North(NamedTuple):
+    health: Health
+    first_heading: float  # what the readings together say that the dive's first heading was
+    sigma: float
 
-    On a long leg through open water the deviation does not average out, so there it is a variable. Among
-    walls it is left as noise: a survey of few headings cannot tell it from an offset, and would turn the map.
-    """
-    scan, variance = step.scan, heading_variance(step)
-    if variance >= NO_COMPASS:
-        return Factors.none(v.SIZE)
-    share = min(max(scan.time - scan.previous_time, scan.duration, 0.1) / (2 * ERROR_TIME), 1)
+
+class Compass:
+    """Each reading, less the turn since the first scan, is one opinion of what the first heading was."""
+
+    def __init__(self, config: Config, smoother: Smoother) -> None:
+        self._smoother = smoother
+        self._sigma = radians(config.imu.heading_sigma)
+        self._first = WORLD
+        self._first_heading = 0.0  # as dead reckoning had it
+        self._times: list[float] = []
+        self._opinions: list[float] = []
+        self._north = _North(Health.SOUND, 0.0, self._sigma)
+        self.refused = 0
+
+    @property
+    def health(self) -> Health:
+        return self._north.health
+
+    @property
+    def north_error(self) -> float:
+        """By how much the live frame is thought to be turned from north, beyond what the graph knows."""
+        if not self._opinions or self._is_held():
+            return 0.0
+        error = abs(se2.wrap(self._north.first_heading - self._smoother.nodes.item(self._first, 2)))
+        if self.health is Health.SOUND:
+            return max(error - self._sigma, 0.0)
+        return float(np.hypot(error, self._north.sigma))
+
+    def start(self, node: int) -> None:
+        """A new chain of motion begins with this node."""
+        self._first, self._times, self._opinions = node, [], []
+
+    def factor(self, step: Step, node: int, tracked: bool, blind: bool) -> Factors:
+        """None where the reading would swing the map. `tracked`: the sonar has fixed this node's heading.
+
+        Scans close in time share their error, so each carries a part of one measurement. On a long leg
+        through open water (`blind`) the deviation does not average out, so there it is a variable. Among
+        walls it is left as noise: a survey of few headings cannot tell it from an offset.
+        """
+        scan, track = step.scan, step.track
+        variance = float(np.interp(scan.time, track.times, track.yaw_variance))
+        if variance >= NO_COMPASS:
+            return Factors.none(v.SIZE)
+        heading = float(np.interp(scan.time, track.times, track.poses[:, 5]))
+        if not self._admits(scan.time, heading, variance, node, tracked):
+            self.refused += 1
+            return Factors.none(v.SIZE)
+        share = min(max(scan.time - scan.previous_time, scan.duration, 0.1) / (2 * ERROR_TIME), 1)
+        return _heading_factor(node, heading, variance / share, GATE**2 * share, blind)
+
+    def turn_to_north(self) -> bool:
+        """After the dive, gives the map the north that all readings together show. True if it changed."""
+        smoother, north = self._smoother, self._north
+        if not self.north_error:
+            return False
+        pivot = smoother.nodes[self._first, v.POSE].copy()
+        turned = np.append(pivot[:2], north.first_heading)
+        smoother.nodes[1:, v.POSE] = se2.compose(turned, se2.between(pivot, smoother.nodes[1:, v.POSE]))
+        factors = smoother.factors
+        misses = se2.wrap(factors.linearization_points[:, 2] - smoother.nodes[factors.keys[:, 1], 2])
+        still_agree = (np.abs(misses) < AGREEMENT * self._sigma) & (north.health is Health.SOUND)
+        smoother.keep_factors((factors.kinds != Kind.COMPASS) | still_agree)
+        smoother.add(_heading_factor(self._first, north.first_heading, north.sigma**2, np.inf, blind=False))
+        self._opinions = []
+        return True
+
+    def _admits(self, time: float, heading: float, variance: float, node: int, tracked: bool) -> bool:
+        nodes, offset = self._smoother.nodes, self._smoother.shared.item(v.COMPASS_OFFSET)
+        first_heading = nodes.item(self._first, 2) - offset
+        miss = se2.wrap(heading + offset - nodes.item(node, 2))
+        if not self._opinions:
+            self._first_heading = first_heading + miss
+        if tracked or not self._opinions:
+            self._judge(time, first_heading + miss)
+        if self.health is not Health.SOUND:
+            return False
+        if not tracked:  # Then nothing else holds the heading, and the factor's own kernel must judge it.
+            return True
+        swing = se2.wrap(first_heading - self._first_heading)
+        swings_too_far = abs(swing) > MAX_SWING * self._sigma and swing * miss > 0 and not self._is_held()
+        return miss**2 < GATE**2 * max(variance, self._sigma**2) and not swings_too_far
+
+    def _judge(self, time: float, opinion: float) -> None:
+        last = self._opinions[-1] if self._opinions else opinion
+        self._times.append(time)
+        self._opinions.append(last + se2.wrap(opinion - last))
+        if len(self._times) > MAX_READINGS:
+            del self._times[1::2], self._opinions[1::2]
+        times, opinions = np.array(self._times) - self._times[0], np.array(self._opinions)
+        median = float(np.sort(opinions)[len(opinions) // 2])
+        self._north = _North(Health.SOUND, median, self._sigma / 2)
+        if len(times) < MIN_READINGS:
+            return
+        centred = times - times.mean()
+        slope = centred.dot(opinions) / centred.dot(centred)
+        drift, scatter = abs(slope) * times[-1], float(np.std(opinions - slope * centred))
+        if drift > AGREEMENT * self._sigma and scatter < STRAIGHTNESS * drift:
+            self._north = _North(Health.DRIFTING, self._opinions[0], self._sigma)
+        elif np.mean(np.abs(opinions - median) < AGREEMENT * self._sigma) < MAJORITY:
+            self._north = _North(Health.DISTURBED, median, float(np.std(opinions)))
+
+    def _is_held(self) -> bool:
+        """Whether GPS or an earlier map says where north is."""
+        return self._first > 1 or bool((self._smoother.factors.kinds == Kind.GPS).any())
+
+
+def _heading_factor(node: int, heading: float, variance: float, threshold: float, blind: bool) -> Factors:
+    """The residual is  θ − offset − (a sin ψ + b cos ψ) − ψ,  for the node's heading θ and the reading ψ."""
     mean, rows = np.zeros(v.SIZE), np.zeros((1, v.SIZE))
-    mean[2] = step.track.planar(scan.time)[2]
-    rows[0, [2, v.FIRST_SHARED + v.COMPASS_OFFSET]] = 1, -1
+    mean[2] = heading
+    rows[0, 2], rows[0, v.FIRST_SHARED + v.COMPASS_OFFSET] = 1, -1
     if blind:
-        rows[0, v.FIRST_SHARED + v.DEVIATION_SINE] = -np.sin(mean[2])
-        rows[0, v.FIRST_SHARED + v.DEVIATION_COSINE] = -np.cos(mean[2])
-    noise = np.array([[variance / share]])
-    return Factors.gaussian(Kind.COMPASS, (WORLD, node), mean, rows, noise, TOLERANCE**2 * share)
-
-
-def side_with_majority(smoother: Smoother) -> None:
-    """A dive that starts beside steel takes a false north. Once most headings say so, the map is turned."""
-    factors = smoother.factors
-    headings = factors.kinds == Kind.COMPASS
-    refused = headings & (smoother.weights <= OUTLIER_WEIGHT)
-    held_otherwise = (factors.kinds == Kind.GPS).any() or not smoother.free[
-        factors.keys[factors.keys > 0]
-    ].all()
-    if refused.sum() <= MAJORITY * headings.sum() or held_otherwise:
-        return
-    misses = se2.wrap(factors.linearization_points[refused, 2] - smoother.nodes[factors.keys[refused, 1], 2])
-    pivot = smoother.nodes[1, v.POSE].copy()
-    turned = pivot + np.array([0, 0, np.median(misses)])
-    smoother.nodes[1:, v.POSE] = se2.compose(turned, se2.between(pivot, smoother.nodes[1:, v.POSE]))
+        rows[0, v.FIRST_SHARED + v.DEVIATION_SINE] = -np.sin(heading)
+        rows[0, v.FIRST_SHARED + v.DEVIATION_COSINE] = -np.cos(heading)
+    return Factors.gaussian(Kind.COMPASS, (WORLD, node), mean, rows, np.array([[variance]]), threshold)

@@ -1,4 +1,4 @@
-"""The graph estimator, step by step."""
+"""The graph estimator, step by step. docs/graph.md states its cost function."""
 
 from dataclasses import replace
 
@@ -10,28 +10,34 @@ from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import se2
 from auv_slam_common.records import GpsFix
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.compass import compass_factor, side_with_majority
+from auv_slam_nav.graph.compass import Compass, Health
 from auv_slam_nav.graph.factors import Factors, Kind
+from auv_slam_nav.graph.front_end import LOCAL_HOPS, FrontEnd
 from auv_slam_nav.graph.gps import GpsModel
 from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.loops import Closure, LoopCloser
-from auv_slam_nav.graph.motion import MotionModel, predicted
 from auv_slam_nav.graph.prior_map import PriorMap
 from auv_slam_nav.graph.pruning import Pruner
-from auv_slam_nav.graph.registration import register
 from auv_slam_nav.graph.relocalization import ANYWHERE
 from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
-from auv_slam_nav.graph.surfels import surfels_of_scan
+from auv_slam_nav.graph.tracking import Tracker
 from auv_slam_nav.maps.map_file import SavedMap
-from auv_slam_nav.slam.estimator import Estimate, Estimator, Hint, PoseEstimate, Status, Step, view_of
+from auv_slam_nav.slam.estimator import (
+    Estimate,
+    Estimator,
+    Hint,
+    PoseEstimate,
+    Status,
+    Step,
+    north_covariance,
+)
 
-LOCAL_HOPS = 2
-CONVERGED = 0.5  # m; a smaller step leaves nothing that the next scan's solve will not finish
-MIN_OVERLAP = 0.15
+CONVERGED = 5.0  # in range sigmas; a smaller step leaves nothing that the next scan's solve will not finish
 LOOP_SCANS = 25  # a match across more scans than this is shown as a loop closure
 NOTABLE_BLINDNESS = 60.0  # s
 SOUND_SPEED_SIGMA = 0.007  # the error of scale that the DVL and the sonar have in common
 SCALE_SHARE_SIGMA = 1 / 3  # of what they disagree by: either of the two may be the one at fault
+LEAST_SCALE_FREEDOM = 0.05  # of its prior's σ, which is all that the scale has without a good velocity
 
 
 class GraphEstimator(Estimator):
@@ -40,29 +46,36 @@ class GraphEstimator(Estimator):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._tally = Tally()
-        self._smoother = Smoother(v.WIDTH, v.prior_sigmas(config))
-        self._keyframes = Keyframes(self._smoother, config.graph.local_map_scans)
-        self._motion = MotionModel(config)
-        self._loops = LoopCloser(self._smoother, self._keyframes, self._tally)
-        self._pruner = Pruner(self._smoother, self._keyframes, config.graph.keyframe_radius)
-        self._gps = GpsModel(config.gps, self._smoother, self._tally)
-        self._map = PriorMap(config, self._smoother, self._keyframes, self._gps, self._tally, self._pruner)
+        self.pieces = config.graph.corrections_per_sweep
+        self._tally = tally = Tally()
+        self._smoother = smoother = Smoother(v.WIDTH, v.prior_sigmas(config))
+        self._keyframes = keyframes = Keyframes(smoother, config)
+        self._front_end = FrontEnd(config, smoother, keyframes, tally)
+        self._compass = Compass(config, smoother)
+        self._loops = LoopCloser(smoother, keyframes, tally)
+        self._pruner = Pruner(smoother, keyframes, config.graph.keyframe_radius)
+        self._gps = GpsModel(config.gps, smoother, tally)
+        self._map = PriorMap(config, smoother, keyframes, self._gps, tally, self._pruner)
+        self._converged = CONVERGED * config.sonar.range_sigma
+        self._scale_sigma = smoother.shared_sigmas.item(v.SCALE)
         self._nodes: list[int] = []
         self._times: list[float] = []
         self._covariance: Array = np.empty((0, 0))  # of the newest node and the shared values
+        self._latest: PoseEstimate | None = None
+        self._tracker: Tracker | None = None
         self._blind_time = 0.0
-        self._unmatched_walls = False
 
     def update(self, step: Step) -> PoseEstimate:
-        # Predict the scan's pose from dead reckoning, which also gives the motion factor.
-        node, prior_covariance = self._predict(step)
+        # Predict the scan's pose from dead reckoning.
+        node, starts_chain = self._predict(step)
         # Deskew the scan, and estimate a normal at each of its points.
-        self._add_keyframe(step, node)
+        self._front_end.add_keyframe(step, node)
         # Register it against the recent keyframes, point to line.
-        matched = prior_covariance is not None and self._register(node, prior_covariance)
-        # Optimise the graph with these factors and the compass's.
-        self._optimize(step, node)
+        match = self._front_end.register(node)
+        # Learn from that how good dead reckoning is, and add it as a factor.
+        self._front_end.add_motion_factor(node, match, self._shared_sigmas())
+        # Add the compass if it agrees with the sonar and the gyro, and optimise the graph.
+        self._optimize(step, node, tracked=match is not None)
         # Look for a loop closure among the keyframes that are far away in the graph.
         connected = self._keyframes.connected_to(node, LOCAL_HOPS + 1)
         closure = self._close_loop(node, connected)
@@ -70,11 +83,27 @@ class GraphEstimator(Estimator):
         self._add_gps(step, node)
         # Confirm or refute the vehicle's place in a saved map.
         self._map.relocalizer.review(step, node, closure.factors if closure else [], self._covariance)
-        # Marginalise scans that add nothing to the map.
-        self._pruner.review(
-            node, connected, keep=prior_covariance is None or bool(closure and closure.searched)
-        )
-        return self._pose_estimate(step, node, tracked=matched or closure is not None)
+        # Marginalise the scans that add nothing to the map.
+        self._pruner.review(node, connected, keep=starts_chain or bool(closure and closure.searched))
+        return self._pose_estimate(step, node, tracked=bool(match or closure))
+
+    def track(self, step: Step) -> PoseEstimate | None:
+        smoother, latest, motion = self._smoother, self._latest, self._front_end.motion
+        if latest is None or latest.status is Status.LOST:
+            return None
+        if self._tracker is None:
+            node = self._nodes[-1]
+            local_map, values = self._front_end.local_map(node, node), smoother.nodes[node].copy()
+            self._tracker = Tracker(self.config.sonar, motion, local_map, values, self._covariance)
+        tracker = self._tracker
+        if not tracker.add(step, smoother.shared):
+            return None
+        pose = se2.compose(np.zeros(3), tracker.node[v.POSE])
+        lever = np.eye(3)
+        lever[:2, 2] = se2.perpendicular(pose[:2] - latest.pose[:2])
+        covariance = lever.dot(latest.covariance).dot(lever.T) + tracker.covariance
+        errors = motion.errors(tracker.sweep, tracker.node[v.BIAS], tracker.bias_covariance, smoother.shared)
+        return replace(latest, pose=pose, covariance=covariance, odometry_errors=errors)
 
     def estimate(self) -> Estimate:
         smoother, estimate = self._smoother, Estimate.empty()
@@ -84,7 +113,7 @@ class GraphEstimator(Estimator):
                 estimate,
                 times=np.array(self._times),
                 poses=poses,
-                covariances=self._with_scale_error(poses, covariances),
+                covariances=self._with_unobservable_errors(poses, covariances),
                 loops=smoother.nodes[self._loop_closures(smoother.weights > OUTLIER_WEIGHT).keys, :2],
                 calibration=v.calibration(self.config, smoother.shared, self._shared_sigmas()),
                 counts=self._counts(),
@@ -92,67 +121,44 @@ class GraphEstimator(Estimator):
             )
         return self._map.with_map(estimate, self._shared_sigmas())
 
+    def finish(self) -> None:
+        if self._nodes and self._compass.turn_to_north():
+            self._smoother.solve(self._converged)
+
     def resume(self, saved: SavedMap) -> None:
         self._map.resume(saved)
+        self._scale_sigma = self._smoother.shared_sigmas.item(v.SCALE)
 
     def suggest(self, hint: Hint) -> None:
         self._map.suggest(hint)
 
-    def _predict(self, step: Step) -> tuple[int, Array | None]:
-        """Adds the scan's node where dead reckoning puts it, with its covariance relative to the last."""
-        smoother, node, prior_covariance = self._smoother, len(self._smoother.nodes), None
+    def pause_mapping(self, paused: bool) -> None:
+        self._pruner.paused = paused
+
+    def _predict(self, step: Step) -> tuple[int, bool]:
+        """The scan's node, and whether it begins a new chain of motion."""
         pose, hint = step.track.planar(step.scan.time), self._map.take_hint()
-        # A hint that overrules a confirmed place cuts the chain of motion, which would pull the vehicle back.
-        if self._nodes and not (hint and self._map.relocalizer.confirmed):
-            factor = self._motion.advance(step, (node - 1, node), smoother.shared[v.DVL_YAW])
-            values, prior_covariance = predicted(
-                factor, smoother.nodes[-1], smoother.shared, self._covariance[3:, 3:]
-            )
+        # A hint that overrules a confirmed place cuts the chain, which would pull the vehicle back.
+        starts_chain = not self._nodes or bool(hint and self._map.relocalizer.confirmed)
+        if starts_chain:
+            start = se2.compose(hint.map_T_track, pose) if hint else pose
+            node = self._front_end.start(step, start, ANYWHERE if self._keyframes.nodes else None)
+            self._compass.start(node)
         else:
-            values = np.append(se2.compose(hint.map_T_track, pose) if hint else pose, np.zeros(3))
-            factor = self._motion.start(
-                step, node, values[v.POSE], ANYWHERE if self._keyframes.nodes else None
-            )
-        smoother.add_nodes(values)
-        smoother.add(factor)
+            node = self._front_end.predict(step, self._covariance)
         if hint:
             self._map.relocalizer.hint(hint, node, pose)
         self._nodes.append(node)
         self._times.append(step.scan.time)
-        return node, prior_covariance
+        return node, starts_chain
 
-    def _add_keyframe(self, step: Step, node: int) -> None:
-        latency = self._smoother.shared[v.LATENCY]
-        scan = surfels_of_scan(step, self.config.sonar, self._motion.mean_velocity, latency)
-        self._keyframes.add(node, scan, view_of(step, np.zeros(3)).height)
-
-    def _register(self, node: int, prior_covariance: Array) -> bool:
-        smoother, keyframes = self._smoother, self._keyframes
-        self._unmatched_walls = False
-        if node not in keyframes.walls:
-            return False
-        connected = keyframes.connected_to(node - 1, LOCAL_HOPS)
-        prior = smoother.nodes[node]
-        local_map = keyframes.local_map(
-            node, prior[v.POSE], [other for other in keyframes.walls if connected[other]]
-        )
-        match = local_map and register(
-            keyframes.walls[node], local_map, prior, prior_covariance, smoother.shared
-        )
-        if not match or match.overlap < MIN_OVERLAP:
-            self._unmatched_walls = bool(local_map)
-            self._tally.count("matches rejected", bool(local_map))
-            return False
-        self._tally.count("matches")
-        smoother.nodes[node] = match.node
-        smoother.add(match.factors(node, smoother.shared))
-        return True
-
-    def _optimize(self, step: Step, node: int) -> None:
-        self._smoother.add(compass_factor(step, node, blind=node not in self._keyframes.walls))
-        side_with_majority(self._smoother)
-        self._smoother.solve(CONVERGED)
-        self._covariance = self._smoother.covariance([node])
+    def _optimize(self, step: Step, node: int, tracked: bool) -> None:
+        smoother = self._smoother
+        smoother.add(self._compass.factor(step, node, tracked, blind=node not in self._keyframes.walls))
+        # With nothing to measure it against, least squares would shrink the map to shrink its residuals.
+        freedom = max(self._front_end.motion.trusted_share, LEAST_SCALE_FREEDOM)
+        smoother.shared_sigmas[v.SCALE] = freedom * self._scale_sigma
+        self._solve(node)
 
     def _close_loop(self, node: int, connected: Array) -> Closure | None:
         """The closure, if one was found and the graph agrees with it."""
@@ -161,29 +167,49 @@ class GraphEstimator(Estimator):
         closure = self._loops.close(node, connected, self._nodes, self._covariance, self._map.relocalizer)
         if closure is None:
             return None
-        accepted = self._smoother.try_factors(closure.factors, CONVERGED, closure.chi2_threshold)
+        accepted = self._smoother.try_factors(closure.factors, self._converged, closure.chi2_threshold)
         self._covariance = self._smoother.covariance([node])
         return closure if accepted else None
 
     def _add_gps(self, step: Step, node: int) -> None:
         if fixes := self._gps.factors(step, node):
             self._smoother.add(*fixes)
-            self._smoother.solve(CONVERGED)
-            self._covariance = self._smoother.covariance([node])
+            self._solve(node)
+
+    def _solve(self, node: int) -> None:
+        self._smoother.solve(self._converged)
+        self._covariance = self._smoother.covariance([node])
 
     def _pose_estimate(self, step: Step, node: int, tracked: bool) -> PoseEstimate:
-        pose = se2.compose(np.zeros(3), self._smoother.nodes[node, v.POSE])
-        status = Status.TRACKING if tracked and self._map.relocalizer.confirmed else Status.DEAD_RECKONING
-        if not tracked and not step.bridging:
+        relocalizer, motion, values = (
+            self._map.relocalizer,
+            self._front_end.motion,
+            self._smoother.nodes[node],
+        )
+        if not tracked and not step.bridging and not self._front_end.had_local_map:
             self._blind_time += step.scan.time - step.scan.previous_time
-        covariance = self._with_scale_error(pose, self._covariance[:3, :3])
-        status = Status.LOST if self._map.relocalizer.lost else status
-        return PoseEstimate(pose, covariance, status, unmatched_walls=self._unmatched_walls and not tracked)
+        status = Status.TRACKING if tracked and relocalizer.confirmed else Status.DEAD_RECKONING
+        pose, bias_covariance = se2.compose(np.zeros(3), values[v.POSE]), self._covariance[v.BIAS, v.BIAS]
+        self._tracker = None
+        self._latest = PoseEstimate(
+            pose,
+            self._with_unobservable_errors(pose, self._covariance[:3, :3]),
+            Status.LOST if relocalizer.lost else status,
+            unmatched_walls=self._front_end.had_local_map and not tracked,
+            confirmed=relocalizer.confirmed,
+            odometry_errors=motion.errors(
+                motion.last, values[v.BIAS], bias_covariance, self._smoother.shared
+            ),
+        )
+        return self._latest
 
-    def _with_scale_error(self, poses: Array, covariances: Array) -> Array:
+    def _with_unobservable_errors(self, poses: Array, covariances: Array) -> Array:
+        """Adds those of the map's scale and of its north, which grow with the distance from the start."""
+        start = self._smoother.nodes[1, v.POSE]
         sigma = np.hypot(SOUND_SPEED_SIGMA, SCALE_SHARE_SIGMA * self._smoother.shared[v.SCALE])
-        travelled = (poses - self._smoother.nodes[1, v.POSE]) * (1, 1, 0)
-        widened: Array = covariances + outer(sigma * travelled)
+        widened: Array = covariances + outer(sigma * (poses - start) * (1, 1, 0))
+        if north_error := self._compass.north_error:
+            widened += north_covariance(poses, start, north_error)
         return widened
 
     def _shared_sigmas(self) -> Array:
@@ -194,14 +220,13 @@ class GraphEstimator(Estimator):
         return factors[among & (factors.kinds == Kind.MATCH) & (np.diff(factors.keys)[:, 0] > LOOP_SCANS)]
 
     def _counts(self) -> dict[str, int]:
-        inliers = self._smoother.weights > OUTLIER_WEIGHT
+        inliers, kinds = self._smoother.weights > OUTLIER_WEIGHT, self._smoother.factors.kinds
         return {
             **self._tally.counts,
             "loop closures": len(self._loop_closures(inliers)),
             "loop closures dropped": len(self._loop_closures(~inliers)),
-            "compass headings rejected": int(
-                np.sum(~inliers & (self._smoother.factors.kinds == Kind.COMPASS))
-            ),
+            "compass headings rejected": self._compass.refused
+            + int(np.sum(~inliers & (kinds == Kind.COMPASS))),
             "scans in the map": len(self._keyframes.nodes),
         }
 
@@ -212,6 +237,8 @@ class GraphEstimator(Estimator):
                 f"For {self._blind_time:.0f} s the sonar saw nothing to match, as in open water: "
                 "there the estimate is dead reckoning."
             )
+        if self._compass.health is not Health.SOUND:
+            warnings.append(self._compass.health.value)
         warnings += self._map.warnings()
         if self.config.gps.use and not self._tally.counts["gps fixes used"]:
             warnings.append("GPS was asked for, but there was no usable fix.")

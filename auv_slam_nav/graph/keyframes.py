@@ -3,10 +3,12 @@
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.geometry import se2
+from auv_slam_common.config import Config
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import Kind
-from auv_slam_nav.graph.registration import MIN_INLIERS, LocalMap
+from auv_slam_nav.graph.local_map import LocalMap
+from auv_slam_nav.graph.planar import as_complex, as_vectors
+from auv_slam_nav.graph.registration import MIN_INLIERS
 from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
 from auv_slam_nav.graph.surfels import Surfels
 from auv_slam_nav.maps.view import View
@@ -17,28 +19,29 @@ DEFAULT_REACH = 40.0  # m
 
 
 class Keyframes:
-    def __init__(self, smoother: Smoother, local_map_scans: int) -> None:
-        self._local_map_scans = local_map_scans
+    def __init__(self, smoother: Smoother, config: Config) -> None:
+        self._config = config
         self._smoother = smoother
         self._scans: dict[int, tuple[Surfels, float]] = {}  # all echoes, and the vehicle's height
-        self._view_directions: dict[int, Array] = {}
+        self._view_directions = np.zeros(64, complex)  # by node: the mean of its rays, of unit length each
         self.walls: dict[int, Surfels] = {}  # the usable part, of those that have enough
         self.reach = DEFAULT_REACH  # how far the sonar sees here
 
     def add(self, node: int, scan: Surfels, height: float) -> None:
         self._scans[node] = scan, height
-        self._view_directions[node] = np.zeros(2)
+        if node >= len(self._view_directions):
+            self._view_directions = np.append(self._view_directions, np.zeros(node))
         usable = scan.usable()
         if len(usable) >= MIN_INLIERS:
-            rays = usable.points - usable.origins
-            ranges = np.hypot(*rays.T).clip(1e-6)
-            self._view_directions[node] = np.mean(rays / ranges[:, None], axis=0)
-            reach = max(float(np.quantile(ranges, 0.9)), 1.0)
+            rays = as_complex(usable.points - usable.origins)
+            ranges = np.maximum(np.abs(rays), 1e-6)
+            self._view_directions[node] = (rays / ranges).mean()
+            reach = max(np.sort(ranges).item(int(0.9 * len(ranges))), 1.0)
             self.reach += (reach - self.reach) * (0.2 if self.walls else 1)
             self.walls[node] = usable
 
     def remove(self, node: int) -> None:
-        del self._scans[node], self._view_directions[node]
+        del self._scans[node]
         self.walls.pop(node, None)
 
     @property
@@ -47,23 +50,23 @@ class Keyframes:
 
     def view(self, node: int) -> View:
         (scan, height), values = self._scans[node], self._smoother.nodes[node]
-        points = scan.deskewed(values[v.BIAS], self._smoother.shared)
-        return View(values[v.POSE].copy(), points, scan.origins + scan.offsets[:, None] * values[3:5], height)
+        points = as_vectors(scan.deskewed(values[v.BIAS], self._smoother.shared))
+        origins = scan.origins + as_vectors(scan.travel * complex(*values[v.BIAS][:2]))
+        return View(values[v.POSE].copy(), points, origins, height)
 
-    def separations(self, node: int, pose: Array, others: list[int]) -> Array:
+    def separations(self, node: int, pose: Array, others: list[int] | Array) -> Array:
         """(n, 4) how each of the others differs from `node` at `pose`: in place, and in where it looked."""
-        poses = self._smoother.nodes[others]
-        view_directions = se2.rotate(
-            poses[:, 2], np.reshape([self._view_directions[other] for other in others], (-1, 2))
-        )
-        turned = view_directions - se2.rotate(pose[2], self._view_directions[node])
-        return np.hstack([poses[:, :2] - pose[:2], VIEW_DIRECTION_WEIGHT * self.reach * turned])
+        others = np.asarray(others, int)
+        poses, directions = self._smoother.nodes[others], self._view_directions
+        turned = np.exp(1j * poses[:, 2]) * directions[others] - np.exp(1j * pose[2]) * directions[node]
+        return np.hstack([poses[:, :2] - pose[:2], VIEW_DIRECTION_WEIGHT * self.reach * as_vectors(turned)])
 
     def connected_to(self, node: int, hops: int) -> Array:
         """A mask of the nodes within so many factors: their places are well known relative to this one."""
         factors = self._smoother.factors
         keys = factors.keys[
-            (self._smoother.weights > OUTLIER_WEIGHT) & np.isin(factors.kinds, (Kind.MOTION, Kind.MATCH))
+            (self._smoother.weights > OUTLIER_WEIGHT)
+            & ((factors.kinds == Kind.MOTION) | (factors.kinds == Kind.MATCH))
         ]
         connected = np.zeros(len(self._smoother.nodes), bool)
         connected[node] = True
@@ -78,7 +81,7 @@ class Keyframes:
         distances = np.linalg.norm(separations, axis=1)
         open_ = distances < self.reach
         chosen: list[int] = []
-        while open_.any() and len(chosen) < self._local_map_scans:
+        while open_.any() and len(chosen) < self._config.graph.local_map_scans:
             best = int(np.argmin(np.where(open_, distances, np.inf)))
             chosen.append(candidates[best])
             open_ &= np.linalg.norm(separations - separations[best], axis=1) > SPREAD * distances * (
@@ -87,4 +90,4 @@ class Keyframes:
         return self.map_of(chosen) if chosen else None
 
     def map_of(self, nodes: list[int]) -> LocalMap:
-        return LocalMap(nodes, [self.walls[node] for node in nodes], self._smoother)
+        return LocalMap(nodes, [self.walls[node] for node in nodes], self._smoother, self._config.sonar)

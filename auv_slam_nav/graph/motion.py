@@ -1,4 +1,8 @@
-"""What dead reckoning says: the motion between scans, and how its errors persist."""
+"""The motion factor: how far dead reckoning says that the vehicle moved, and how its errors persist.
+
+Each node has a bias (b, ω): the error of dead reckoning's velocity and turn rate during its sweep.
+docs/graph.md states the residuals. Planar vectors are complex numbers.
+"""
 
 from dataclasses import dataclass
 from math import exp, radians, sqrt, tanh
@@ -10,143 +14,287 @@ from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.history import NO_COMPASS
 from auv_slam_common.odometry.track import Track
-from auv_slam_nav.dead_reckoning.ekf import BIAS_WALK
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.compass import heading_variance
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
+from auv_slam_nav.graph.motion_noise import MotionNoise
+from auv_slam_nav.graph.planar import as_vectors, product_matrix
 from auv_slam_nav.slam.estimator import Step
+from auv_slam_nav.slam.gyro_path import GyroPath
+from auv_slam_nav.slam.prediction import OdometryErrors
 
 BIAS_LEARNING_TIME = 40.0  # s; the filter's heading error over this is the bias that it has left in the rate
+GYRO_BIAS_WALK = 1 / 150  # of the bias's likely size, per √s
 MEAN_VELOCITY_TIME = 40.0  # s
-STEADINESS = 0.15  # the mean velocity of a sweep changes less than that of a moment
 UNMODELLED_SPEED = 0.01  # share of the speed
 LEAST_SPEED_SIGMA = 0.002  # m/s
+SHORTEST_SWEEP = 0.1  # s
+TRUSTED_SPEED_SIGMA = 0.08  # m/s; a worse velocity cannot calibrate the sonar's scale
 
 
 def gyro_path(track: Track, centre: float, times: Array) -> Array:
-    """(n, 3) the vehicle's poses relative to `centre`, steered by the gyro alone, which no magnet bends."""
-    turned = track.turned - track.interpolate(track.turned, centre)
-    steps = np.diff(track.poses[:, :2], axis=0, prepend=track.poses[:1, :2])
-    positions = np.cumsum(se2.rotate(turned - track.poses[:, 5], steps), axis=0)
-    path = np.column_stack([positions - track.interpolate(positions, centre), turned])
-    return track.interpolate(path, times)
+    """(n, 3) the vehicle's poses relative to its pose at `centre`, steered by the gyro alone."""
+    positions, headings, _ = GyroPath(track).seen_from(centre, times)
+    return np.column_stack([as_vectors(positions), headings])
 
 
 @dataclass(frozen=True)
-class _Sweep:
-    """How good dead reckoning was during one sweep."""
+class Sweep:
+    """How good dead reckoning claims to have been during one sweep."""
 
-    velocity: Array  # (2,) its mean
+    time: float
+    duration: float
+    velocity: complex  # its mean, in the vehicle's axes
     drift_rate: float  # m²/s
     error_time: float  # so long an error of the velocity lasts: seconds with bottom lock, all of an outage
     velocity_variance: float
     turn_variance: float  # of the gyro's bias that is left in the rate
 
 
+@dataclass(frozen=True)
+class Odometry:
+    """Dead reckoning from the middle of one sweep to the middle of a later one, in the first's frame."""
+
+    first: Sweep
+    second: Sweep
+    shift: complex
+    turn: float
+    travels: tuple[complex, complex]  # what multiplies each sweep's velocity bias
+    times: tuple[float, float]  # for how long each sweep's bias acts
+    drift: float  # the variance that the track says that its position gained
+    yaw_drift: float
+
+    @property
+    def interval(self) -> float:
+        return self.second.time - self.first.time
+
+
 class MotionModel:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._last: _Sweep
+        self.noise = MotionNoise(config.nav.acceleration)
+        self.last: Sweep
         # The scale multiplies this velocity of earlier scans. The present one has the residual's noise in it,
         # and least squares would shrink every distance just to shrink that.
-        self.mean_velocity: Array = np.zeros(2)
+        self.mean_velocity = 0j
+        self._sweeps, self._trusted_sweeps = 0, 0
 
-    def start(self, step: Step, node: int, pose: Array, position_sigma: float | None) -> Factors:
+    @property
+    def trusted_share(self) -> float:
+        """Of the sweeps so far, those with a good velocity."""
+        return self._trusted_sweeps / max(self._sweeps, 1)
+
+    def start(
+        self, step: Step, path: GyroPath, node: int, pose: Array, position_sigma: float | None
+    ) -> Factors:
         """The first scan. Without a sigma it founds the map, and without a compass the map's heading too."""
-        self._last = sweep = self._sweep(step, radians(self._config.imu.gyro_bias) ** 2)
-        drift = float(step.track.interpolate(step.track.drift, step.scan.time))
+        self.last = sweep = self._sweep(step, path, radians(self._config.imu.gyro_bias) ** 2)
+        track, time = step.track, step.scan.time
+        drift = float(np.interp(time, track.times, track.drift))
         position = drift + 1e-4 if position_sigma is None else position_sigma**2
-        heading = 1e-4 if position_sigma is None and heading_variance(step) >= NO_COMPASS else np.pi**2
-        centre = np.zeros(v.SIZE)
-        centre[v.RELATIVE] = pose
+        has_north = np.interp(time, track.times, track.yaw_variance) < NO_COMPASS
+        heading = 1e-4 if position_sigma is None and not has_north else np.pi**2
+        mean = np.zeros(v.SIZE)
+        mean[v.RELATIVE] = pose
         bias = sweep.velocity_variance, sweep.velocity_variance, sweep.turn_variance
         noise = np.diag([position, position, heading, *bias])
-        return Factors.gaussian(Kind.PRIOR, (WORLD, node), centre, np.eye(v.SIZE)[v.SECOND_NODE], noise)
+        return Factors.gaussian(Kind.PRIOR, (WORLD, node), mean, np.eye(v.SIZE)[v.SECOND_NODE], noise)
 
-    def advance(self, step: Step, keys: tuple[int, int], dvl_yaw: float) -> Factors:
-        scan, last = step.scan, self._last
-        interval = scan.time - scan.previous_time
-        self._last = sweep = self._sweep(step, last.turn_variance / 2)
-        moved = gyro_path(step.track, scan.previous_time, np.array([scan.time]))[0]
-        pose_rows, pose_noise = self._pose_rows(step, moved, last, sweep)
-        bias_rows, bias_noise = self._bias_rows(interval, last, sweep)
-        self.mean_velocity = self.mean_velocity + (last.velocity - self.mean_velocity) * min(
-            interval / MEAN_VELOCITY_TIME, 1
+    def odometry(self, step: Step, path: GyroPath, first: Sweep) -> Odometry:
+        second, track = self._sweep(step, path, first.turn_variance / 2), step.track
+        interval = second.time - first.time
+        early = interval * first.duration / (first.duration + second.duration)
+        shifts, turns, travels = path.seen_from(first.time, np.array([first.time + early, second.time]))
+        span = first.time, second.time
+        return Odometry(
+            first,
+            second,
+            shifts.item(1),
+            turns.item(1),
+            travels=(travels.item(0), travels.item(1) - travels.item(0)),
+            times=(early, interval - early),
+            drift=_gain(track, track.drift, *span),
+            yaw_drift=_gain(track, track.yaw_drift, *span) + 1e-10,
         )
-        centre = np.zeros(v.SIZE)
-        centre[v.RELATIVE] = moved
-        centre[:2] *= np.cos(dvl_yaw)  # The part of the DVL's turn that is not linear.
-        rows, noise = np.vstack([pose_rows, bias_rows]), np.diag([*pose_noise, *bias_noise])
-        return Factors.gaussian(Kind.MOTION, keys, centre, rows, noise)
 
-    def _pose_rows(self, step: Step, moved: Array, last: _Sweep, sweep: _Sweep) -> tuple[Array, list[float]]:
-        """The motion is dead reckoning's, corrected by the calibration and each bias for half the time."""
-        scan, track = step.scan, step.track
-        interval, sideways = scan.time - scan.previous_time, se2.perpendicular(moved[:2])
-        rows = np.eye(3, v.SIZE + 1)
-        by_first, by_second = se2.compose_jacobians(np.zeros(3), moved)[0], np.eye(3)
-        by_second[:2, :2] = se2.rotation(moved[2])
-        rows[:, v.FIRST_BIAS], rows[:, v.SECOND_BIAS] = -interval / 2 * by_first, -interval / 2 * by_second
-        rows[:2, v.FIRST_SHARED + v.DVL_YAW] = -sideways
-        rows[:2, v.FIRST_SHARED + v.SCALE] = (
-            -v.DVL_SHARE * interval * se2.rotate(moved[2] / 2, self.mean_velocity)
+    def advance(self, odometry: Odometry) -> None:
+        """The second sweep is now the last."""
+        self.last = odometry.second
+        share = min(odometry.interval / MEAN_VELOCITY_TIME, 1)
+        self.mean_velocity += share * (odometry.first.velocity - self.mean_velocity)
+        stated = odometry.second.drift_rate / 15.0  # over a usual sweep
+        self._sweeps += 1
+        self._trusted_sweeps += stated + 4 * self.noise.error_variances[0] < TRUSTED_SPEED_SIGMA**2
+
+    def factor(self, odometry: Odometry, keys: tuple[int, int], dvl_yaw: float) -> Factors:
+        rows, variances = np.zeros((8, v.SIZE + 1)), np.empty(8)
+        variances[:3] = self._fill_pose_rows(rows[:3], odometry)
+        variances[3:6] = self._fill_bias_rows(rows[3:6], odometry)
+        variances[6:] = self._fill_steadiness_rows(rows[6:], odometry)
+        mean = np.zeros(v.SIZE)
+        shift = odometry.shift * np.cos(dvl_yaw)  # The part of the DVL's rotation that is not linear.
+        mean[v.RELATIVE] = shift.real, shift.imag, odometry.turn
+        information = (rows.T / variances).dot(rows)
+        return Factors(
+            np.array([keys]), np.array([Kind.MOTION]), mean[None], information[None], np.array([np.inf])
         )
-        rows[2, v.FIRST_SHARED + v.GYRO_SCALE] = -moved[2]
+
+    def learn(
+        self, odometry: Odometry, measured: tuple[Array, Array] | None, shared: Array, sigmas: Array
+    ) -> None:
+        """`measured` is the motion by the sonar alone, with its covariance. `sigmas` are of `shared`."""
+        first, second, interval = odometry.first, odometry.second, odometry.interval
+        travel = sum(odometry.travels)
+        if abs(travel) < interval / 2:  # In a spin, a velocity in the vehicle's axes leaves no trace.
+            return
+        velocity = v.velocity_gain(shared) * odometry.shift / travel
+        uncalibrated = abs(velocity) ** 2 * (sigmas[v.DVL_YAW] ** 2 + sigmas[v.SCALE] ** 2)
+        stated = max(first.velocity_variance, second.velocity_variance, odometry.drift / interval**2)
+        reckoned = np.array([velocity.real, velocity.imag])
+        variances = np.full(2, stated)
+        if measured is not None:
+            motion, covariance = measured
+            to_rates = np.eye(3) / interval
+            to_rates[:2, :2] = product_matrix(1 / travel)
+            rates, seen = to_rates.dot(motion), np.diag(propagate(to_rates, covariance))
+            turn_rate = odometry.turn * (1 + shared[v.GYRO_SCALE]) / interval
+            errors = rates - (*reckoned, turn_rate)
+            errors[2] = se2.wrap(errors[2] * interval) / interval
+            turn = (
+                first.turn_variance
+                + odometry.yaw_drift / interval**2
+                + (turn_rate * sigmas[v.GYRO_SCALE]) ** 2
+            )
+            expected = np.array([stated + uncalibrated, stated + uncalibrated, turn])
+            self.noise.add_error(errors, seen + expected, interval)
+            variances += self.noise.error_variances[:2]
+            gain = variances / (variances + seen[:2])
+            reckoned, variances = reckoned + gain * errors[:2], gain * seen[:2]
+        else:
+            variances += self.noise.error_variances[:2]
+        self.noise.add_velocity(reckoned, variances, interval)
+
+    def errors(self, sweep: Sweep, bias: Array, bias_covariance: Array, shared: Array) -> OdometryErrors:
+        """What is needed to carry a node of this sweep forward."""
+        worse = int(self.noise.error_variances[1] > self.noise.error_variances[0])
+        unstated = self.noise.error_variances.item(worse)
+        return OdometryErrors(
+            velocity_gain=v.velocity_gain(shared),
+            turn_gain=1 + shared.item(v.GYRO_SCALE),
+            velocity_bias=complex(*bias[:2]),
+            turn_bias=bias.item(2),
+            bias_until=sweep.time + sweep.duration / 2,
+            lasting_share=unstated / (unstated + sweep.velocity_variance),
+            lasting_time=self.noise.error_times.item(worse),
+            acceleration=self._config.nav.acceleration,
+            unstated_variance=unstated,
+            velocity_variance=max(bias_covariance.item(0, 0), bias_covariance.item(1, 1)),
+            velocity_walk=float(self.noise.walk.max()),
+        )
+
+    def _fill_pose_rows(self, rows: Array, odometry: Odometry) -> tuple[float, float, float]:
+        """The motion is dead reckoning's, corrected by the calibration and by each bias for its time."""
+        first, second, interval, shift = odometry.first, odometry.second, odometry.interval, odometry.shift
+        rows[:, v.RELATIVE] = np.eye(3)
+        rows[:2, 3:5], rows[:2, 6:8] = (product_matrix(-travel) for travel in odometry.travels)
+        rows[2, 5], rows[2, 8] = -odometry.times[0], -odometry.times[1]
+        stretch = v.DVL_SHARE * sum(odometry.travels) * self.mean_velocity
+        for column, slope in (
+            (5, 1j * shift * odometry.times[0]),
+            (9 + v.DVL_YAW, 1j * shift),
+            (9 + v.SCALE, stretch),
+        ):
+            rows[:2, column] = -slope.real, -slope.imag
+        rows[2, v.FIRST_SHARED + v.GYRO_SCALE] = -odometry.turn
 
         # The biases explain most of the drift. Left are changes within a sweep, and gaps between sweeps.
-        drift = _gain(track, track.drift, scan.previous_time, scan.time)
-        yaw_drift = _gain(track, track.yaw_drift, scan.previous_time, scan.time) + 1e-10
-        within = min(drift / 3, self._config.nav.acceleration**2 * interval**3 / 6)
-        between = drift - (last.drift_rate + sweep.drift_rate) * interval
-        swing = yaw_drift * (sideways @ sideways) / 6
-        position = float(max(within, between) + swing + (LEAST_SPEED_SIGMA * interval) ** 2)
-        return rows, [position, position, yaw_drift]
+        unstated = (
+            self.noise.error_variances * interval**2 * (1 - np.exp(-interval / self.noise.error_times)) / 4
+        )
+        within = min(odometry.drift / 3, self.noise.walk.max() * interval**3 / WITHIN)
+        between = odometry.drift - (first.drift_rate + second.drift_rate) * interval
+        swing = odometry.yaw_drift * abs(shift) ** 2 / 6
+        position = max(within, between) + swing + (LEAST_SPEED_SIGMA * interval) ** 2 + unstated[:2].max()
+        return position, position, odometry.yaw_drift + unstated[2]
 
-    def _bias_rows(self, interval: float, last: _Sweep, sweep: _Sweep) -> tuple[Array, list[float]]:
-        """The bias is small; where the DVL is silent, the true velocity changes little; the bias wanders."""
-        rows = np.zeros((5, v.SIZE + 1))
-        first, second = rows[:, v.FIRST_BIAS], rows[:, v.SECOND_BIAS]
-        second[:2, :2] = np.eye(2)
-        small = sweep.velocity_variance / tanh(interval / (2 * sweep.error_time))
+    def _fill_bias_rows(self, rows: Array, odometry: Odometry) -> Array:
+        """A bias is a Gauss-Markov process: the part that dead reckoning states, plus the learnt one."""
+        first, second, interval = odometry.first, odometry.second, odometry.interval
+        before, now = (
+            each.velocity_variance / tanh(interval / (2 * each.error_time)) for each in (first, second)
+        )
+        gyro_walk = (GYRO_BIAS_WALK * radians(self._config.imu.gyro_bias)) ** 2 * interval
+        gyro_kept = exp(-gyro_walk / (2 * second.turn_variance))
 
-        second[2:4, :2], first[2:4, :2], rows[2:4, -1] = np.eye(2), -np.eye(2), sweep.velocity - last.velocity
-        silence = exp(-interval / max(last.error_time, sweep.error_time))
-        steady = self._config.nav.acceleration**2 * interval * STEADINESS / max(silence, 1e-6)
+        learnt = self.noise.error_variances
+        earlier = learnt + np.array([before, before, second.turn_variance])
+        shared = learnt * np.exp(-interval / self.noise.error_times) + (
+            0,
+            0,
+            gyro_kept * second.turn_variance,
+        )
+        kept = shared / earlier
+        rows[:, v.SECOND_BIAS], rows[:, v.FIRST_BIAS] = np.eye(3), -np.diag(kept)
+        # Meanwhile the navigation filter has taken some of the gyro's bias out.
+        removed = max(first.turn_variance - second.turn_variance, 0)
+        variances: Array = (
+            learnt + np.array([now, now, second.turn_variance + removed + 1e-16]) - kept * shared
+        )
+        return variances
 
-        walk = (BIAS_WALK * radians(self._config.imu.gyro_bias)) ** 2 * interval
-        kept = exp(-walk / (2 * sweep.turn_variance))
-        second[4, 2], first[4, 2] = 1, -kept
-        learnt = max(last.turn_variance - sweep.turn_variance, 0)  # by the navigation filter, meanwhile
-        return rows, [small, small, steady, steady, (1 - kept**2) * sweep.turn_variance + learnt + 1e-16]
+    def _fill_steadiness_rows(self, rows: Array, odometry: Odometry) -> Array:
+        """The true velocity, which is dead reckoning's plus the bias, is a random walk."""
+        first, second = odometry.first, odometry.second
+        change = as_vectors(np.array(second.velocity - first.velocity))
+        rows[:, 6:8], rows[:, 3:5], rows[:, -1] = np.eye(2), -np.eye(2), change
+        # A change that the velocity sensor plainly measured is a manoeuvre.
+        noise = first.velocity_variance + second.velocity_variance + self.noise.error_variances[:2]
+        variances: Array = self.noise.walk * odometry.interval * STEADY + np.maximum(change**2 - noise, 0)
+        return variances
 
-    def _sweep(self, step: Step, least_turn_variance: float) -> _Sweep:
+    def _sweep(self, step: Step, path: GyroPath, least_turn_variance: float) -> Sweep:
         scan, track = step.scan, step.track
-        duration = max(scan.duration, 0.1)
-        span = scan.time + duration * np.array([-0.5, 0.5])
-        velocity = np.diff(gyro_path(track, scan.time, span)[:, :2], axis=0)[0] / duration
-        rate = _gain(track, track.drift, *span) / duration + 1e-12
+        duration = max(scan.duration, SHORTEST_SWEEP)
+        end = min(scan.time + duration / 2, track.times.item(-1))
+        start = min(scan.time - duration / 2, end - SHORTEST_SWEEP)
+        shifts, _, travels = path.seen_from(scan.time, np.array([start, end]))
+        travel = travels.item(1) - travels.item(0)
+        velocity = (shifts.item(1) - shifts.item(0)) / (travel if abs(travel) > duration / 2 else duration)
+        rate = _gain(track, track.drift, start, end) / (end - start) + 1e-12
         error_time = sqrt(rate) / self._config.nav.acceleration
-        unmodelled = UNMODELLED_SPEED**2 * (velocity @ velocity) + LEAST_SPEED_SIGMA**2
-        turn = min(radians(self._config.imu.gyro_bias) ** 2, heading_variance(step) / BIAS_LEARNING_TIME**2)
+        unmodelled = (UNMODELLED_SPEED * abs(velocity)) ** 2 + LEAST_SPEED_SIGMA**2
+        heading_variance = float(np.interp(scan.time, track.times, track.yaw_variance))
+        turn = min(radians(self._config.imu.gyro_bias) ** 2, heading_variance / BIAS_LEARNING_TIME**2)
         variance = rate / (duration + error_time) + unmodelled
-        return _Sweep(velocity, rate, error_time, variance, max(turn, least_turn_variance))
+        return Sweep(
+            scan.time, duration, velocity, rate, error_time, variance, max(turn, least_turn_variance)
+        )
 
 
-def predicted(motion: Factors, node: Array, shared: Array, covariance: Array) -> tuple[Array, Array]:
-    """The next node, and its covariance were this one's pose exact.
+WITHIN = 6.0
+STEADY = 1.0
 
-    `covariance` is of this node's bias and the shared values.
+
+def predicted(
+    motion: Factors, node: Array, shared: Array, covariance: Array, alike: bool
+) -> tuple[Array, Array]:
+    """The next node, and its covariance were this one's pose exact: the factor conditioned on this node.
+
+    `covariance` is of this node's bias and the shared values. If the next scan is to be registered against
+    this one, an error that both biases share distorts the two `alike`, and so shows in the pose alone.
     """
     known, unknown = np.r_[v.FIRST_BIAS, v.FIRST_SHARED : v.SIZE + 1], v.SECOND_NODE
-    form = motion.information[0]
-    noise = np.linalg.inv(form[np.ix_(unknown, unknown)])
-    gain = -noise @ form[np.ix_(unknown, known)]
-    values = motion.linearization_points[0, unknown] + gain @ np.concatenate([node[v.BIAS], shared, [1]])
+    information = motion.information[0][unknown]
+    noise = np.linalg.inv(information[:, unknown])
+    gain = -noise.dot(information[:, known])
+    values = motion.linearization_points[0, unknown] + gain.dot(np.concatenate([node[v.BIAS], shared, [1]]))
     to_map = np.eye(v.WIDTH)
     to_map[:2, :2] = se2.rotation(node[2])
     values[v.POSE] = se2.compose(node[v.POSE], values[v.POSE])
-    return values, propagate(to_map, noise + propagate(gain[:, :-1], covariance))
+    inherited = gain[: 3 if alike else 6, :-1]
+    noise[: len(inherited), : len(inherited)] += inherited.dot(covariance).dot(inherited.T)
+    return values, to_map.dot(noise).dot(to_map.T)
 
 
 def _gain(track: Track, total: Array, start: float, end: float) -> float:
-    return float(np.diff(track.interpolate(total, np.array([start, end])))[0])
+    before, after = np.interp((start, end), track.times, total)
+    return float(after - before)

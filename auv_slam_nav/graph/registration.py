@@ -1,63 +1,46 @@
-"""Matches one scan against a local map of several, wall to wall, and turns the match into factors."""
+"""Point-to-line ICP of one scan against a local map. It finds the scan's pose and its velocity bias.
+
+Gauss-Newton minimises  Σ w (n · (p(x) − q))² + (x − x₀)ᵀ P⁻¹ (x − x₀),  where x₀ and P are the prior.
+The weights w are Geman-McClure's. Their scale starts as wide as the prior and shrinks in every iteration,
+as in graduated non-convexity.
+"""
 
 from dataclasses import dataclass
-from math import cos, radians
+from math import sqrt
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.correspondences import Correspondences, associate
 from auv_slam_nav.graph.factors import Factors, Kind
-from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.local_map import LocalMap
+from auv_slam_nav.graph.planar import as_complex
 from auv_slam_nav.graph.surfels import Surfels
 
 MAX_ITERATIONS = 12
-CONVERGED = 0.02  # m
-FACING = cos(radians(40.0))
+GATE_SHRINKAGE = 5.0  # of its variance, in each iteration
+CONVERGED = 0.2  # a step of this many σ of a point is the last
+SAME_NEIGHBOURS = 1.2  # σ; after a smaller move the correspondences are kept
 KERNEL = 2.0  # σ
 INLIER = 2.5  # σ
-DEGENERATE = 4.0  # σ of a normal's tilt: a wall no further from parallel to a direction says nothing about it
-MIN_CONSTRAINING_POINTS = 10  # points; fewer that see along a corridor are as likely clutter as a feature
-CORRELATION = 3.0  # neighbouring echoes share their errors, so this many count as one
+DEGENERATE = 4.0  # σ of a normal: a wall no further from parallel to a direction says nothing about it
+MIN_CONSTRAINING_POINTS = 10  # fewer that constrain the place along a corridor are as likely clutter
 MIN_INLIERS = 8
 MIN_PAIRS = 5  # for a factor
-# What two scans disagree by as wholes, however many points they have.
-PAIR_SIGMAS = (0.08, 0.08, radians(0.25))
-PAIR_SIGMAS_PER_METRE = (0.015, 0.015, radians(0.08))  # walls look different from elsewhere
 MATCH_CHI2_THRESHOLD = 16.0
-LAYER_GAP = 1e6  # m; keeps the scans of a local map apart in one search tree
-
-
-class LocalMap:
-    """Some scans, deskewed and placed by the latest estimate."""
-
-    def __init__(self, nodes: list[int], scans: list[Surfels], smoother: Smoother) -> None:
-        self.nodes = np.array(nodes)
-        self.surfels = Surfels.joined(scans)
-        self.layers = np.repeat(np.arange(len(nodes)), [len(scan) for scan in scans])
-        self.values = smoother.nodes[self.nodes]
-        self.points, self.normals = self.surfels.placed(self.values[self.layers], smoother.shared)
-        self._tree = cKDTree(np.column_stack([self.points, self.layers * LAYER_GAP]))
-
-    def nearest(self, points: Array, reach: float) -> tuple[Array, Array]:
-        """For every point, the nearest of each scan: indices into the points, and into the map."""
-        queries = np.empty((len(self.nodes), len(points), 3))
-        queries[..., :2], queries[..., 2] = points, np.arange(len(self.nodes))[:, None] * LAYER_GAP
-        _, found = self._tree.query(queries.reshape(-1, 3), distance_upper_bound=min(reach, LAYER_GAP / 2))
-        hits = np.flatnonzero(found < len(self.points))
-        return hits % len(points), np.asarray(found)[hits]
 
 
 @dataclass(frozen=True, eq=False)
-class Correspondences:
-    own: Array  # (m,) index into the scan
-    other: Array  # (m,) index into the map
-    residuals: Array  # (m,)
-    jacobians: Array  # (m, 3) by the pose
+class Residuals:
+    """One for each correspondence."""
+
+    values: Array  # (m,)
+    directions: Array  # (m,) complex: the derivative by the position
+    by_heading: Array  # (m,) the derivative by the heading
     weights: Array  # (m,)
-    fits: Array  # (m,) whether it is an inlier
+    is_inlier: Array  # (m,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,147 +51,153 @@ class Registration:
     scan: Surfels
     local_map: LocalMap
     pairs: Correspondences
+    residuals: Residuals
+    jacobian: Array  # (m, WIDTH) of the residuals by the node
 
     @property
     def overlap(self) -> float:
         return self.inliers / len(self.scan)
 
+    def likelihood(self) -> tuple[Array, Array]:
+        """What the sonar alone says of the node: the Hessian and the gradient at `node`, of half its χ²."""
+        rows = np.column_stack([self.jacobian, self.residuals.values])
+        information = (rows.T * self.residuals.weights).dot(rows)
+        nearest = self.local_map.pair_variances(self.node[:2]).min(axis=0)
+        information = _with_pose_error(information[None], nearest[None])[0]
+        return information[:-1, :-1], information[:-1, -1]
+
     def factors(self, number: int, shared: Array) -> Factors:
-        """One for each scan of the map, with the derivatives by both biases and by the calibration."""
-        pairs, local_map = self.pairs, self.local_map
-        layers = local_map.layers[pairs.other]
-        other = local_map.values[layers]
-        normals, turn = pairs.jacobians[:, :2], pairs.jacobians[:, 2]
-        in_own, in_other = se2.rotate(-self.node[2], normals), se2.rotate(-other[:, 2], normals)
-        turn_about_other = turn + np.sum(normals * se2.perpendicular(self.node[:2] - other[:, :2]), axis=1)
-
-        rows = np.zeros((len(layers), v.SIZE + 1))
-        rows[:, v.RELATIVE] = np.column_stack([in_other, turn])
-        rows[:, v.FIRST_BIAS] = np.column_stack([in_other, turn_about_other])
-        rows[:, v.FIRST_BIAS] *= -local_map.surfels.offsets[pairs.other, None]
-        rows[:, v.SECOND_BIAS] = np.column_stack([in_own, turn]) * self.scan.offsets[pairs.own, None]
-        rows[:, v.CALIBRATION] = self._by_calibration(other[:, v.POSE])
-        rows[:, -1] = pairs.residuals
-
-        used = np.flatnonzero(np.bincount(layers, pairs.fits, len(local_map.nodes)) >= MIN_PAIRS)
-        weights = (layers == used[:, None]) * pairs.weights
-        information = (rows.T * weights[:, None]) @ rows
-        values, count = local_map.values[used], len(used)
-        relative = se2.between(values[:, v.POSE], self.node[v.POSE])
-        variances = np.square(PAIR_SIGMAS) + np.square(
-            np.hypot(*relative[:, :2].T)[:, None] * PAIR_SIGMAS_PER_METRE
-        )
-        slack = np.linalg.inv(information[:, :3, :3] + np.eye(3) / variances[:, None])
-        information -= information[:, :, :3] @ slack @ information[:, :3]
+        """One for each layer, with the derivatives by the biases of both scans and by the calibration."""
+        local_map, residuals = self.local_map, self.residuals
+        layers = local_map.layers[self.pairs.other]
+        used = np.flatnonzero(np.bincount(layers, residuals.is_inlier, len(local_map.nodes)) >= MIN_PAIRS)
+        rows = self._factor_rows(layers, len(shared))
+        information = (rows.T * ((layers == used[:, None]) * residuals.weights)[:, None]) @ rows
+        information = _with_pose_error(information, local_map.pair_variances(self.node[:2])[used])
         information[:, -1, -1] = 0  # χ² counts only how far the graph has moved from the match.
 
-        linearization_points = np.hstack(
-            [relative, values[:, v.BIAS], np.tile(np.append(self.node[v.BIAS], shared), (count, 1))]
-        )
+        values, count = local_map.values[used], len(used)
+        points = np.empty((count, rows.shape[1] - 1))
+        points[:, v.RELATIVE] = se2.between(values[:, v.POSE], self.node[v.POSE])
+        points[:, v.FIRST_BIAS], points[:, v.SECOND_BIAS] = values[:, v.BIAS], self.node[v.BIAS]
+        points[:, v.FIRST_SHARED :] = shared
         keys = np.column_stack([local_map.nodes[used], np.full(count, number)])
         return Factors(
-            keys,
-            np.full(count, Kind.MATCH),
-            linearization_points,
-            information,
-            np.full(count, MATCH_CHI2_THRESHOLD),
+            keys, np.full(count, Kind.MATCH), points, information, np.full(count, MATCH_CHI2_THRESHOLD)
         )
 
-    def _by_calibration(self, other_poses: Array) -> Array:
-        """(m, CALIBRATED) the derivatives of the residuals."""
-        normals, pose = self.pairs.jacobians[:, :2], self.node[v.POSE]
-        own, other = self.scan[self.pairs.own], self.local_map.surfels[self.pairs.other]
-        gradients: Array = np.einsum("mi,mij->mj", se2.rotate(-pose[2], normals), own.calibration_jacobians)
-        gradients -= np.einsum(
-            "mi,mij->mj", se2.rotate(-other_poses[:, 2], normals), other.calibration_jacobians
-        )
+    def _factor_rows(self, layers: Array, shared_count: int) -> Array:
+        """(m, SIZE + 1) the derivatives of each residual by a factor's variables, and then its value."""
+        own, other, known = self.pairs.own, self.pairs.other, self.local_map.surfels
+        directions, by_heading = self.residuals.directions, self.residuals.by_heading
+        values = self.local_map.values
+        own_rotation, other_rotation = np.exp(1j * self.node[2]), np.exp(1j * values[:, 2])[layers]
+        baseline = (complex(*self.node[:2]) - as_complex(values[:, :2]))[layers]
+        in_own, in_other = directions / own_rotation, directions / other_rotation
+
+        rows = np.zeros((len(layers), v.FIRST_SHARED + shared_count + 1))
+        rows[:, 0], rows[:, 1], rows[:, 2] = in_other.real, in_other.imag, by_heading
+        by_velocity = -in_other * known.travel[other].conj()
+        by_other_heading = by_heading + (directions * baseline.conj()).imag
+        rows[:, 3], rows[:, 4] = by_velocity.real, by_velocity.imag
+        rows[:, 5] = -by_other_heading * known.offsets[other]
+        rows[:, v.SECOND_BIAS] = self.jacobian[:, v.BIAS]
+        rows[:, v.CALIBRATION] = (
+            in_own.conj()[:, None] * self.scan.calibration_jacobians[own]
+            - in_other.conj()[:, None] * known.calibration_jacobians[other]
+        ).real
         # A smaller map has smaller gaps, and would always win if they were left in the scale's derivative.
-        here, there = se2.transform(pose, own.points), se2.transform(other_poses, other.points)
-        gradients[:, v.SCALE] += (1 - v.DVL_SHARE) * np.sum(normals * (here - there), axis=1)
-        return gradients
+        gaps = baseline + own_rotation * as_complex(self.scan.points)[own]
+        gaps -= other_rotation * as_complex(known.points)[other]
+        rows[:, v.FIRST_SHARED + v.SCALE] += (1 - v.DVL_SHARE) * (directions.conj() * gaps).real
+        rows[:, -1] = self.residuals.values
+        return rows
 
 
 def register(
     scan: Surfels, local_map: LocalMap, prior: Array, covariance: Array, shared: Array
 ) -> Registration | None:
-    """Finds the scan's pose and bias. The gate starts as wide as the prior, and narrows."""
+    """None if too few points fit."""
     if len(scan) < MIN_INLIERS:
         return None
-    node, information, gate_covariance = prior.copy(), np.linalg.inv(covariance), covariance[:3, :3]
-    rms_range = float(np.sqrt(np.mean(np.sum(scan.points**2, axis=1))))
-    for _ in range(MAX_ITERATIONS):
-        pairs = _correspondences(scan, local_map, node, shared, gate_covariance, rms_range)
-        bias = np.column_stack([se2.rotate(-node[2], pairs.jacobians[:, :2]), pairs.jacobians[:, 2]])
-        rows = np.hstack([pairs.jacobians, bias * scan.offsets[pairs.own, None]])
-        weighted = rows.T * pairs.weights
-        posterior = np.linalg.inv(information + weighted @ rows)
-        step = -posterior @ (weighted @ pairs.residuals + information @ (node - prior))
-        narrow = gate_covariance[0, 0] + gate_covariance[1, 1] + gate_covariance[
-            2, 2
-        ] * rms_range**2 < np.median(scan.variances)
-        if narrow and np.hypot(step[0], step[1]) + abs(step[2]) * rms_range < CONVERGED:
+    node, prior_information, gate = prior.copy(), np.linalg.inv(covariance), covariance[:3, :3]
+    rms_range = sqrt(np.vdot(scan.points, scan.points) / len(scan))
+    point_sigma = sqrt(np.sort(scan.variances)[len(scan) // 2])
+    paired_at: Array | None = None
+    for remaining in reversed(range(MAX_ITERATIONS)):
+        rays = np.exp(1j * node[2]) * scan.deskewed(node[v.BIAS], shared)
+        points = complex(*node[:2]) + rays
+        gate_sigma = sqrt(gate[0, 0] + gate[1, 1] + gate[2, 2] * rms_range**2)
+        if paired_at is None or np.abs(points - paired_at).mean() > SAME_NEIGHBOURS * point_sigma:
+            pairs, paired_at = associate(scan, points, node[2], local_map, 3 * gate_sigma), points
+        gaps = points[pairs.own] - as_complex(local_map.points)[pairs.other]
+        residuals = _weighted_residuals(pairs, gaps, rays[pairs.own], gate, gate_sigma, rms_range)
+
+        jacobian = _by_node(scan, pairs.own, residuals, node[2])
+        weighted = jacobian.T * residuals.weights
+        posterior = np.linalg.inv(prior_information + weighted.dot(jacobian))
+        step = -posterior.dot(weighted.dot(residuals.values) + prior_information.dot(node - prior))
+        moved = abs(complex(*step[:2])) + abs(step[2]) * rms_range
+        if not remaining or (gate_sigma < point_sigma and moved < CONVERGED * point_sigma):
             break
-        node, last = node + step, node
-        gate_covariance = gate_covariance / 5
-    else:
-        node = last  # where the pairs were made
-    inliers = len(np.unique(pairs.own[pairs.fits]))
-    return Registration(node, posterior, inliers, scan, local_map, pairs) if inliers >= MIN_INLIERS else None
+        node, gate = node + step, gate / GATE_SHRINKAGE
+    inliers = _count_distinct(pairs.own[residuals.is_inlier])
+    if inliers < MIN_INLIERS:
+        return None
+    return Registration(node, posterior, inliers, scan, local_map, pairs, residuals, jacobian)
 
 
-def _correspondences(
-    scan: Surfels, local_map: LocalMap, node: Array, shared: Array, gate_covariance: Array, rms_range: float
-) -> Correspondences:
-    points, normals = scan.placed(node, shared)
-    search_radius = 3 * np.sqrt(
-        gate_covariance[0, 0] + gate_covariance[1, 1] + gate_covariance[2, 2] * rms_range**2
-    )
-    own, other = local_map.nearest(points, search_radius + scan.spans.max())
-    known, gaps = local_map.surfels, points[own] - local_map.points[other]
-
-    # The mean of both normals: with either alone, a curved wall would push the scans apart.
-    directions = normals[own] + local_map.normals[other]
-    length = np.hypot(*directions.T)
-    directions /= length.clip(1e-9)[:, None]
-    along = np.sum(se2.perpendicular(directions) * gaps, axis=1)
-    is_point = scan.is_point[own], known.is_point[other]
-    walls = (
-        ~is_point[0]
-        & ~is_point[1]
-        & (length**2 > 2 + 2 * FACING)
-        & (np.abs(along) < known.spans[other] + search_radius)
-    )
-    normal_variances = (scan.normal_variances[own] + known.normal_variances[other]) / 2
-    objects = np.flatnonzero(is_point[0] & is_point[1])
-    chosen = np.concatenate([np.flatnonzero(walls), objects, objects])
-    directions = np.vstack([directions[walls], np.repeat(np.eye(2), len(objects), axis=0)])
-    own, other, normal_variances = own[chosen], other[chosen], (normal_variances * walls)[chosen]
-
-    residuals = np.sum(directions * gaps[chosen], axis=1)
-    misses = np.where(walls[chosen], residuals**2, np.sum(gaps[chosen] ** 2, axis=1))
-    variances = scan.variances[own] + known.variances[other] + normal_variances * along[chosen] ** 2
-    swing = se2.perpendicular(points[own] - node[:2])
-    jacobians, sideways = (
-        np.column_stack([axis, np.sum(axis * swing, axis=1)])
-        for axis in (directions, se2.perpendicular(directions))
-    )
-    gate = variances + np.sum(jacobians @ gate_covariance * jacobians, axis=1)
-    sharing = np.bincount(own, np.where(walls[chosen], 1, 0.5))[own]
-    weights = 1 / ((1 + misses / (KERNEL**2 * gate)) ** 2 * variances * CORRELATION * (1 + sharing) / 2)
-    jacobians = _without_degenerate_direction(jacobians, sideways, normal_variances, weights, own, rms_range)
-    return Correspondences(own, other, residuals, jacobians, weights, misses < INLIER**2 * variances)
+def _weighted_residuals(
+    pairs: Correspondences, gaps: Array, rays: Array, gate: Array, gate_sigma: float, rms_range: float
+) -> Residuals:
+    gaps = gaps * pairs.directions.conj()  # along the direction, and across it
+    torque = pairs.directions * rays.conj()
+    by_pose = np.array([pairs.directions.real, pairs.directions.imag, torque.imag])
+    chi2 = gaps.real**2 / pairs.variances + gaps.imag**2 * pairs.cross_information
+    widening = 1 + (gate.dot(by_pose) * by_pose).sum(axis=0) / pairs.variances
+    is_near = pairs.excess < 3 * gate_sigma
+    weights = is_near * pairs.information / (1 + chi2 / (KERNEL**2 * widening)) ** 2
+    # The derivative of `by_pose` by the angle of the normal.
+    by_normal = np.array([-by_pose[1], by_pose[0], torque.real])
+    x, y, by_heading = _without_degenerate_direction(by_pose, by_normal, pairs, weights, rms_range)
+    return Residuals(gaps.real, x + 1j * y, by_heading, weights, is_near & (chi2 < INLIER**2))
 
 
 def _without_degenerate_direction(
-    jacobians: Array, sideways: Array, normal_variances: Array, weights: Array, own: Array, rms_range: float
+    by_pose: Array, by_normal: Array, pairs: Correspondences, weights: Array, rms_range: float
 ) -> Array:
-    """Noise in the normals of a corridor looks like knowledge of the place along it. This takes it out."""
+    """Noise in the normals of a corridor looks like knowledge of the place along it. This takes it out.
+
+    The eigenvector of the Hessian's least eigenvalue is projected out of every row that could owe its
+    component along it to that noise, as in localisability-aware ICP.
+    """
     units = np.array([1, 1, rms_range])
-    scaled = jacobians / units
-    weakest = np.linalg.eigh((scaled.T * weights) @ scaled)[1][:, 0]
-    seen = scaled @ weakest
-    spurious = seen**2 < DEGENERATE**2 * normal_variances * (sideways / units @ weakest) ** 2
-    if len(np.unique(own[~spurious])) < MIN_CONSTRAINING_POINTS:
-        spurious[:] = True
-    cleaned: Array = jacobians - np.outer(seen * spurious, weakest * units)
+    hessian = (by_pose * weights).dot(by_pose.T) / (units * units[:, None])
+    weakest = np.linalg.eigh(hessian)[1][:, 0]
+    component, by_noise = (weakest / units).dot(by_pose), (weakest / units).dot(by_normal)
+    is_spurious = component**2 < DEGENERATE**2 * pairs.normal_variances * by_noise**2
+    if _count_distinct(pairs.own[~is_spurious]) >= MIN_CONSTRAINING_POINTS:
+        component *= is_spurious
+    cleaned: Array = by_pose - (weakest * units)[:, None] * component
     return cleaned
+
+
+def _by_node(scan: Surfels, own: Array, residuals: Residuals, heading: float) -> Array:
+    """(m, WIDTH) the derivatives by the pose and by the bias."""
+    directions, by_heading = residuals.directions, residuals.by_heading
+    by_velocity = directions * (scan.travel[own] * np.exp(1j * heading)).conj()
+    by_turn_rate = by_heading * scan.offsets[own]
+    return np.array(
+        [directions.real, directions.imag, by_heading, by_velocity.real, by_velocity.imag, by_turn_rate]
+    ).T
+
+
+def _with_pose_error(information: Array, variances: Array) -> Array:
+    """Marginalises an error that shifts the first three variables:  H − H₃ᵀ (H₃₃ + P⁻¹)⁻¹ H₃."""
+    inverse = np.linalg.inv(information[:, :3, :3] + np.eye(3) / variances[:, None])
+    marginal: Array = information - information[:, :, :3] @ inverse @ information[:, :3]
+    return marginal
+
+
+def _count_distinct(indices: Array) -> int:
+    return int(np.count_nonzero(np.bincount(indices)))

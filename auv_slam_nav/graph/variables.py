@@ -37,6 +37,12 @@ SCALE_SIGMA = 0.035
 DECLINATION_SIGMA = radians(5.0)
 
 
+def velocity_gain(shared: Array) -> complex:
+    """What turns and scales dead reckoning's velocity, as a complex number."""
+    sine = min(max(shared.item(DVL_YAW), -1.0), 1.0)
+    return complex((1 - sine**2) ** 0.5 + DVL_SHARE * shared.item(SCALE), sine)
+
+
 def prior_sigmas(config: Config) -> Array:
     sigmas = np.empty(SHARED)
     sigmas[DVL_YAW] = radians(8.0)

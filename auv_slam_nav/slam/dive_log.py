@@ -7,9 +7,9 @@ from itertools import compress
 
 import numpy as np
 
-from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.history import Sample
+from auv_slam_common.odometry.track import Track
 from auv_slam_nav.slam.correction import Correction
 from auv_slam_nav.slam.estimator import Estimate, Status, Step
 from auv_slam_nav.slam.trajectory import Trajectory
@@ -22,9 +22,10 @@ class DiveLog:
     def __init__(self, starts_lost: bool) -> None:
         self.example: Step | None = None  # the sweep that motion distorted most
         self._starts_lost = starts_lost
-        self._rows = array("d")  # time and pose of the track
+        self._rows = array("d")  # the samples of the track, one after another
         self._corrections: list[Correction] = []
-        self._known_from: list[float] = []  # when each correction became available
+        self._live: list[Correction] = []  # with those from partial scans
+        self._known_from: list[float] = []  # when each of these became available
         self._is_scan: list[bool] = []  # or a step that bridged the sonar's silence
 
     @property
@@ -37,11 +38,15 @@ class DiveLog:
         return list(compress(self._corrections, self._is_scan))
 
     def add_sample(self, sample: Sample) -> None:
-        self._rows.extend(sample[:7])
+        self._rows.extend(sample)
 
     def add_correction(self, step: Step, correction: Correction, now: float) -> None:
+        if not self._live or correction is not self._live[-1]:
+            self._live.append(correction)
+            self._known_from.append(now)
+        if step.partial:
+            return
         self._corrections.append(correction)
-        self._known_from.append(now)
         self._is_scan.append(not step.bridging)
         if self.example is None or _distortion(step) > _distortion(self.example):
             self.example = step
@@ -54,12 +59,20 @@ class DiveLog:
 
     def online(self) -> Trajectory:
         """Its gaps stay open, because filling one takes the pose at its end."""
-        track = self._track()
-        latest = np.searchsorted(self._known_from, track.times)
-        transforms: Array = np.array([np.zeros(3), *(each.map_T_track for each in self._corrections)])
-        lost = np.array([self._starts_lost, *(each.fix.status is Status.LOST for each in self._corrections)])
-        moved, located = track.moved(transforms[latest]), ~lost[latest]
-        return Trajectory(moved.times[located], moved.poses[located])
+        rows, track = np.reshape(self._rows, (-1, len(Sample._fields))), self._track()
+        poses, located = track.poses, np.full(len(rows), not self._starts_lost)
+        starts = np.searchsorted(track.times, self._known_from, side="right")
+        for correction, start, end in zip(self._live, starts, [*starts[1:], len(rows)], strict=False):
+            if start < end:
+                first = min(
+                    max(int(np.searchsorted(track.times, correction.time, side="right")) - 1, 0), start
+                )
+                part = rows[first:end]
+                carried, _ = correction.along(Track(part[:, 0], part[:, 1:7], *part[:, 7:].T))
+                poses[start:end, (0, 1, 5)] = carried[start - first :]
+                located[start:end] = correction.fix.status is not Status.LOST
+        poses[:, 5] = se2.wrap(poses[:, 5])
+        return Trajectory(track.times[located], poses[located])
 
     def of_scans(self, estimate: Estimate) -> Estimate:
         """The estimate without the steps that only bridged a silence."""
@@ -68,8 +81,8 @@ class DiveLog:
         return replace(estimate, times=times[scans], poses=poses[scans], covariances=covariances[scans])
 
     def _track(self) -> Trajectory:
-        rows = np.reshape(self._rows, (-1, 7))
-        return Trajectory(rows[:, 0], np.column_stack([rows[:, 1:4], se2.wrap(rows[:, 4:])]))
+        rows = np.reshape(self._rows, (-1, len(Sample._fields)))
+        return Trajectory(rows[:, 0], np.column_stack([rows[:, 1:4], se2.wrap(rows[:, 4:7])]))
 
 
 def _distortion(step: Step) -> float:

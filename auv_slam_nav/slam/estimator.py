@@ -13,9 +13,10 @@ from auv_slam_common.config import Config
 from auv_slam_common.errors import ConfigError
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.track import Track
-from auv_slam_common.records import Measurement, Scan
+from auv_slam_common.records import Measurement, PartialScan, Scan
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.maps.view import View
+from auv_slam_nav.slam.prediction import OdometryErrors
 
 
 @dataclass(slots=True, eq=False)
@@ -26,6 +27,11 @@ class Step:
     track: Track  # from the previous scan's time, or this sweep's start, to this sweep's end
     measurements: Sequence[Measurement] = ()  # of the types in `wants`, in order, up to this sweep's end
     bridging: bool = False  # the sonar was silent: the scan is empty, and only marks a time
+
+    @property
+    def partial(self) -> bool:
+        """Whether it holds only the newest beams of an unfinished sweep, which add nothing to the map."""
+        return isinstance(self.scan, PartialScan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,8 @@ class PoseEstimate:
     covariance: Array  # (3, 3)
     status: Status
     unmatched_walls: bool = False  # the sonar saw walls near the map, and they did not fit it
+    confirmed: bool = True  # false while a given place in a saved map awaits the sonar's word
+    odometry_errors: OdometryErrors | None = None  # without them, odometry is followed as it is
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,7 @@ class Estimator(ABC):
 
     wants: ClassVar[tuple[type, ...]] = ()  # kinds of raw measurement that it needs beside the scans
     bridges_silence: ClassVar[bool] = False  # whether it takes steps while the sonar is silent too
+    pieces = 1  # into how many parts a sweep should be cut, for `track`
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -98,6 +107,17 @@ class Estimator(ABC):
 
     @abstractmethod
     def estimate(self) -> Estimate: ...
+
+    def track(self, step: Step) -> PoseEstimate | None:
+        """The pose at a partial scan, if the estimator can use one."""
+        return None
+
+    def finish(self) -> None:  # noqa: B027
+        """The dive is over, so the map may be turned in ways that a steering vehicle must not see."""
+
+    def pause_mapping(self, paused: bool) -> None:
+        """While it is paused the vehicle is tracked, and no new scan stays in the map."""
+        raise ConfigError(f"only the graph estimator can pause mapping, not {self.config.slam.estimator}")
 
     def resume(self, saved: SavedMap) -> None:
         """Takes on an earlier map, in which the vehicle's place is not known yet."""

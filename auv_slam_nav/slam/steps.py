@@ -9,10 +9,11 @@ import numpy as np
 
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.odometry.history import OdometryHistory
-from auv_slam_common.records import Measurement, Scan
+from auv_slam_common.records import Measurement, PartialScan, Scan
 from auv_slam_nav.slam.estimator import Step
 
 MAX_WAITING_SCANS = 64
+MAX_WAITING_PARTIAL_SCANS = 8
 MAX_WAITING_READINGS = 50_000
 MAX_SCAN_DURATION = 600.0  # s
 BRIDGE_SPACING = 20.0  # s between steps while the sonar is silent
@@ -23,6 +24,7 @@ class StepQueue:
     def __init__(self, history: OdometryHistory, tally: Tally, bridges_silence: bool) -> None:
         self._history, self._tally, self._bridges_silence = history, tally, bridges_silence
         self._scans: deque[Scan] = deque()
+        self._partial_scans: deque[Scan] = deque(maxlen=MAX_WAITING_PARTIAL_SCANS)
         self._readings: deque[Measurement] = deque(maxlen=MAX_WAITING_READINGS)
         self._previous_time = -math.inf
 
@@ -32,6 +34,9 @@ class StepQueue:
     def add_scan(self, scan: Scan) -> None:
         if not _is_sound(scan):
             self._tally.warn("scans invalid", "A scan held non-finite or impossible values and was skipped.")
+            return
+        if isinstance(scan, PartialScan):
+            self._partial_scans.append(scan)
             return
         while self._scans and self._scans[-1].time > scan.time and not self._is_covered(self._scans[-1]):
             self._scans.pop()  # Stamped in the future, it would hold up all the others.
@@ -53,6 +58,14 @@ class StepQueue:
             if scan.time >= self._history.start and scan.time > self._previous_time:
                 return self._step(scan, bridging=False)
             self._tally.count("scans dropped")
+        return self._partial_step()
+
+    def _partial_step(self) -> Step | None:
+        """Partial scans wait for the whole ones, so a backlog skips those that it has outdated."""
+        while self._partial_scans and self._is_covered(self._partial_scans[0]):
+            scan = self._partial_scans.popleft()
+            if -math.inf < self._previous_time < scan.time:
+                return Step(scan, self._history.track(self._previous_time, scan.time + scan.duration / 2))
         return None
 
     def _is_covered(self, scan: Scan) -> bool:

@@ -33,6 +33,8 @@ class Slam:
         self.correction: Correction | None = None
         self.judge = Judge()
         self._estimator = create_estimator(config)
+        self.pieces = self._estimator.pieces  # for the scan builder
+        self._pose_sigma = config.slam.initial_pose_sigma
         self.wants = tuple(kind for kind in self._estimator.wants if kind is not GpsFix or config.gps.use)
         self._steps = StepQueue(self.history, self.tally, self._estimator.bridges_silence)
         self._hints: deque[Hint] = deque(maxlen=1)
@@ -59,8 +61,8 @@ class Slam:
 
     @property
     def map_T_odom(self) -> Array:
-        track_T_odom = self.history.track_T_odom
-        return se2.compose(self.correction.map_T_track, track_T_odom) if self.correction else track_T_odom
+        correction = self.correction
+        return correction.map_T_odom(self.history) if correction else self.history.track_T_odom
 
     def add_odometry(self, odometry: Odometry) -> bool:
         """False if it was refused."""
@@ -72,7 +74,7 @@ class Slam:
         return True
 
     def corrected(self, odometry: Odometry) -> Odometry:
-        """The odometry just added, in the map frame. It means nothing while the status is LOST."""
+        """The latest odometry, or a little later, in the map frame. It means nothing while LOST."""
         correction = self.correction or self._origin
         return correction.apply(odometry, self.history) if correction else odometry
 
@@ -87,7 +89,7 @@ class Slam:
     def suggest_pose(self, map_T_base: Array) -> None:
         """The user's word on where the vehicle is now."""
         if self.history:
-            self._hints.append(hint_from_pose(map_T_base, self.history.latest))
+            self._hints.append(hint_from_pose(map_T_base, self.history.latest, self._pose_sigma))
         else:
             self._start = map_T_base
 
@@ -96,20 +98,43 @@ class Slam:
         return self._steps.pop(finishing)
 
     def process(self, step: Step) -> Correction:
+        """After a partial scan that was of no use, the correction is the same as before."""
+        if step.partial:
+            if fix := self._estimator.track(step):
+                self.correction = Correction.of(step.scan.time, self.judge.widened(fix), step.track)
+            assert self.correction  # No partial step comes before the first whole one.
+            return self.correction
         if self._hints:
             self._estimator.suggest(self._hints.pop())
         fix = self._estimator.update(step)
         self.tally.count(f"scans {fix.status.value}", not step.bridging)
         self.judge.add(fix)
-        self.correction = Correction.of(step.scan.time, fix, step.track)
+        self.correction = Correction.of(step.scan.time, self.judge.widened(fix), step.track)
         return self.correction
+
+    def pause_mapping(self, paused: bool) -> None:
+        self._estimator.pause_mapping(paused)
 
     def estimate(self) -> Estimate:
         return self._estimator.estimate()
 
+    def finish(self) -> Estimate:
+        """The final estimate. Unlike the live ones it may have been turned, to give it a better north."""
+        self._estimator.finish()
+        return self._estimator.estimate()
+
     def saved_map(self, estimate: Estimate) -> SavedMap:
-        located = self.correction is not None and self.status is not Status.LOST
-        last_fix = (self.correction.time, self.map_T_odom) if self.correction and located else None
+        correction, last_fix = self.correction, None
+        if (
+            correction
+            and correction.fix.confirmed
+            and correction.fix.status is not Status.LOST
+            and len(estimate.times)
+        ):
+            # From the estimate's own last pose, which `finish` may have moved.
+            track = self.history.track(estimate.times[-1], estimate.times[-1])
+            map_T_track = se2.compose(estimate.poses[-1], se2.inverse(track.planar(estimate.times[-1])))
+            last_fix = float(estimate.times[-1]), se2.compose(map_T_track, self.history.track_T_odom)
         return SavedMap(estimate.views, estimate.origin, estimate.state, last_fix)
 
     def _begin(self) -> None:

@@ -43,6 +43,9 @@ class Judge:
             self._with_walls += 1
             self._unmatched += estimate.unmatched_walls
 
+    def widened(self, estimate: PoseEstimate) -> PoseEstimate:
+        return estimate
+
     @property
     def present(self) -> Judgement:
         """Of the pose that the vehicle has now."""

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from support.jacobians import numerical_jacobian
 from support.views import basin_view
 
 from auv_slam_common.config.sensors import Sonar
 from auv_slam_common.geometry import se2
-from auv_slam_nav.graph import registration
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.registration import LocalMap, register
+from auv_slam_nav.graph.local_map import LocalMap
+from auv_slam_nav.graph.registration import register
 from auv_slam_nav.graph.search import Walls, search
 from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.graph.surfels import rigid_surfels
@@ -36,7 +35,7 @@ def corridor(pose):
 def matched(world, first, second, guess, seed):
     random, smoother = np.random.default_rng(seed), Smoother(v.WIDTH, np.ones(v.SHARED))
     smoother.add_nodes(np.array([[*first, 0, 0, 0]]))
-    local_map = LocalMap([1], [scan_of(world(np.array(first)), random)], smoother)
+    local_map = LocalMap([1], [scan_of(world(np.array(first)), random)], smoother, Sonar())
     scan = scan_of(world(np.array(second)), random)
     return register(scan, local_map, np.array([*guess, 0, 0, 0], float), PRIOR, smoother.shared)
 
@@ -63,35 +62,6 @@ def test_a_corridor_says_nothing_along_its_length_and_does_not_pull_toward_stand
 
 def test_another_place_is_no_match():
     assert matched(lambda pose: basin(pose) * (1 + 2 * pose[0]), (0, 0, 0), (1, 0, 0), (0, 0, 0), 0) is None
-
-
-def test_a_factor_holds_the_derivatives_of_its_residuals(monkeypatch):
-    monkeypatch.setattr(registration, "PAIR_SIGMAS", (1e-6,) * 3)
-    monkeypatch.setattr(registration, "PAIR_SIGMAS_PER_METRE", (0,) * 3)
-    monkeypatch.setattr(registration, "DEGENERATE", 0)
-    match = matched(basin, (1, 2, 2.9), (5, 1, -3.0), (5, 1, -3.0), 0)
-    pairs, known, random = match.pairs, match.local_map, np.random.default_rng(0)
-    for surfels in (match.scan, known.surfels):
-        surfels.offsets[:] = np.linspace(-0.5, 0.5, len(surfels))
-        surfels.calibration_jacobians[..., v.LATENCY] = random.normal(size=(len(surfels), 2))
-    factor = match.factors(2, np.zeros(v.SHARED))
-
-    def residuals(values):
-        first, shared = np.append(known.values[0, :3], values[v.FIRST_BIAS]), values[v.FIRST_SHARED :]
-        second = np.append(se2.compose(first[:3], values[v.RELATIVE]), values[v.SECOND_BIAS])
-        gaps = (
-            match.scan.placed(second, shared)[0][pairs.own]
-            - known.surfels.placed(first, shared)[0][pairs.other]
-        )
-        return np.sum(pairs.jacobians[:, :2] * gaps, axis=1)
-
-    checked = [*range(v.FIRST_SHARED), v.FIRST_SHARED + v.LATENCY]
-    jacobian = numerical_jacobian(residuals, factor.linearization_points[0])[:, checked]
-    expected = jacobian.T * pairs.weights @ jacobian
-    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
-    np.testing.assert_allclose(
-        factor.information[0][np.ix_(checked, checked)] / scale, expected / scale, atol=0.02
-    )
 
 
 def walls_of(points, pose):

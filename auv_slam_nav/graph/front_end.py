@@ -1,0 +1,88 @@
+"""The front end: it turns each scan into a node, a keyframe, a motion factor and match factors."""
+
+import numpy as np
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.config import Config
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.keyframes import Keyframes
+from auv_slam_nav.graph.local_map import LocalMap
+from auv_slam_nav.graph.motion import MotionModel, Odometry, predicted
+from auv_slam_nav.graph.registration import Registration
+from auv_slam_nav.graph.scan_matcher import ScanMatcher, measured_motion
+from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.surfels import surfels_of_scan
+from auv_slam_nav.slam.estimator import Step
+from auv_slam_nav.slam.gyro_path import GyroPath
+
+LOCAL_HOPS = 2  # keyframes so few factors away make up the local map
+
+
+class FrontEnd:
+    """Its steps are called in the order in which they stand here, once for each scan."""
+
+    def __init__(self, config: Config, smoother: Smoother, keyframes: Keyframes, tally: Tally) -> None:
+        self._config, self._smoother, self._keyframes, self._tally = config, smoother, keyframes, tally
+        self.motion = MotionModel(config)
+        self.matcher = ScanMatcher()
+        self.had_local_map = False  # whether the last scan had walls, and keyframes to compare them with
+        self._path: GyroPath
+        self._odometry: Odometry | None = None  # from the previous node, unless a new chain begins
+        self._prior_covariance: Array
+
+    def start(self, step: Step, pose: Array, position_sigma: float | None) -> int:
+        """Adds a node that begins a chain of motion."""
+        self._path, self._odometry = GyroPath(step.track), None
+        node = self._smoother.add_nodes(np.append(pose, np.zeros(3)))
+        self._smoother.add(self.motion.start(step, self._path, node, pose, position_sigma))
+        return node
+
+    def predict(self, step: Step, covariance: Array) -> int:
+        """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
+        smoother, self._path = self._smoother, GyroPath(step.track)
+        self._odometry = self.motion.odometry(step, self._path, self.motion.last)
+        factor = self.motion.factor(self._odometry, (0, 0), smoother.shared[v.DVL_YAW])
+        values, self._prior_covariance = predicted(
+            factor, smoother.nodes[-1], smoother.shared, covariance[3:, 3:], alike=True
+        )
+        return smoother.add_nodes(values)
+
+    def add_keyframe(self, step: Step, node: int) -> None:
+        bias, latency = self._smoother.nodes[node, v.BIAS], self._smoother.shared.item(v.LATENCY)
+        scan = surfels_of_scan(step, self._path, self._config.sonar, bias, self.motion.mean_velocity, latency)
+        height = np.interp(step.scan.time, step.track.times, step.track.poses[:, 2])
+        self._keyframes.add(node, scan, float(height))
+
+    def register(self, node: int) -> Registration | None:
+        smoother, keyframes = self._smoother, self._keyframes
+        local_map = self.local_map(node, node - 1) if self._odometry and node in keyframes.walls else None
+        self.had_local_map = local_map is not None
+        if not (local_map and self._odometry):
+            return None
+        prior = smoother.nodes[node].copy(), self._prior_covariance
+        match = self.matcher.match(
+            keyframes.walls[node], local_map, prior, smoother.shared, keyframes.reach, self._odometry.interval
+        )
+        self._tally.count("matches" if match else "matches rejected")
+        if match:
+            smoother.nodes[node] = match.node
+            smoother.add(match.factors(node, smoother.shared))
+        return match
+
+    def add_motion_factor(self, node: int, match: Registration | None, shared_sigmas: Array) -> None:
+        """Its noise includes what this very match has shown of dead reckoning's errors."""
+        if self._odometry is None:
+            return
+        smoother, bias_covariance = self._smoother, self._prior_covariance[v.BIAS, v.BIAS]
+        measured = measured_motion(match, smoother.nodes[node - 1], bias_covariance) if match else None
+        self.motion.learn(self._odometry, measured, smoother.shared, shared_sigmas)
+        smoother.add(self.motion.factor(self._odometry, (node - 1, node), smoother.shared[v.DVL_YAW]))
+        self.motion.advance(self._odometry)
+
+    def local_map(self, node: int, around: int) -> LocalMap | None:
+        """For the scan of `node`, from the keyframes that are well connected to the node `around`."""
+        keyframes = self._keyframes
+        candidates = np.flatnonzero(keyframes.connected_to(around, LOCAL_HOPS)).tolist()
+        pose = self._smoother.nodes[node, v.POSE]
+        return keyframes.local_map(node, pose, [each for each in candidates if each in keyframes.walls])

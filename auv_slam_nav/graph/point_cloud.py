@@ -1,0 +1,115 @@
+"""Thins a scan's echoes, and tells walls from small objects. Points are complex numbers."""
+
+from math import radians
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.config.sensors import Sonar
+from auv_slam_nav.graph.planar import as_vectors
+
+VOXEL = 4.0  # in range sigmas; closer echoes are merged
+MAX_POINTS = 600
+OVERSAMPLED = 0.3  # with bearings closer than this share of the beam's width, one object gives many echoes
+NEIGHBOURS = 5
+NEIGHBOURHOOD = 0.16  # share of the range: walls seen at a slant are sampled sparsely
+BEARING_SHARE = 0.15  # of the beam's width: how well the middle of an echo gives its bearing
+MIN_NORMAL_SIGMA = radians(3.0)
+OBJECT_WIDTH = 2.0  # in beam widths
+
+
+class Surfaces(NamedTuple):
+    """The fields of the same names in `Surfels`."""
+
+    normals: Array
+    variances: Array
+    cross_variances: Array
+    normal_variances: Array
+    spans: Array
+    is_point: Array
+
+
+def downsample(
+    points: Array, origins: Array, offsets: Array, sonar: Sonar
+) -> tuple[Array, Array, Array, Array]:
+    """The means in each voxel, and whether each stands for a whole small object."""
+    if not len(points):
+        return points, origins, offsets, np.zeros(0, bool)
+    voxel = VOXEL * sonar.range_sigma
+    x, y = np.floor(as_vectors(points) / voxel).astype(np.int64).T
+    # The two ends of a sweep may see one place, at times too far apart to be merged.
+    keys = ((x << 26) + y) * 4 + (offsets > 0)
+    is_object = np.zeros(len(points), bool)
+    if _is_oversampled(points - origins, sonar):
+        clusters, is_object = _small_objects(points, origins, sonar)
+        keys = np.where(is_object, clusters * 4 + 2, keys)
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.append(True, keys[order][1:] != keys[order][:-1]))
+    counts = np.append(starts[1:], len(points)) - starts
+    means = np.add.reduceat(np.array([points, origins, offsets])[:, order], starts, axis=1) / counts
+    first = order[starts]
+    kept = np.argsort(first)[:: -(-len(starts) // MAX_POINTS)]
+    return means[0, kept], means[1, kept], means[2, kept].real.copy(), is_object[first[kept]]
+
+
+def _is_oversampled(rays: Array, sonar: Sonar) -> bool:
+    bearings = np.sort(np.angle(rays))
+    steps = bearings[1:] - bearings[:-1]
+    return bool(2 * np.count_nonzero(steps < OVERSAMPLED * radians(sonar.beam_width)) > len(steps))
+
+
+def _small_objects(points: Array, origins: Array, sonar: Sonar) -> tuple[Array, Array]:
+    """Single-linkage clustering. Gives each echo's cluster, and whether it is as small as a piling."""
+    voxel, rays = VOXEL * sonar.range_sigma, points - origins
+    links = cKDTree(as_vectors(points)).query_pairs(1.25 * voxel, output_type="ndarray")
+    graph = coo_matrix((np.ones(len(links), bool), tuple(links.T)), (len(points),) * 2)
+    count, clusters = connected_components(graph, directed=False)
+    sizes = np.bincount(clusters, minlength=count)
+
+    def mean(values: Array) -> Array:
+        return np.asarray(np.bincount(clusters, values, count) / sizes)
+
+    centres = mean(rays.real) + 1j * mean(rays.imag)
+    ranges = np.maximum(np.abs(centres), 1e-6)
+    spread = (rays - centres[clusters]) * (centres.conj() / ranges)[clusters]  # along the ray, and across it
+    depth, width = np.sqrt(12 * mean(spread.real**2)), np.sqrt(12 * mean(spread.imag**2))
+    is_small = (depth < 2.5 * voxel) & (width < OBJECT_WIDTH * radians(sonar.beam_width) * ranges + voxel)
+    return clusters, (is_small & (sizes >= 3))[clusters]
+
+
+def fit_surfaces(points: Array, origins: Array, is_object: Array, sonar: Sonar) -> Surfaces:
+    """Principal component analysis of each point's neighbours, which gives a line through them."""
+    if not len(points):
+        return Surfaces(np.empty((0, 2)), *(np.empty(0),) * 4, np.empty(0, bool))
+    rays, voxel, beam = points - origins, VOXEL * sonar.range_sigma, radians(sonar.beam_width)
+    ranges = np.maximum(np.abs(rays), 1e-6)
+    distances, nearest = cKDTree(as_vectors(points)).query(as_vectors(points), NEIGHBOURS)
+    near = distances <= np.maximum(NEIGHBOURHOOD * ranges, 4 * voxel)[:, None]
+    distances, neighbours, count = np.where(near, distances, 0), points[nearest * near], near.sum(axis=1)
+
+    # With d the offsets from their mean, Σ d² points along twice the line's angle, and the eigenvalues of
+    # the scatter matrix are (Σ |d|² ± |Σ d²|) / 2.
+    deviations = (neighbours - ((neighbours * near).sum(axis=1) / count)[:, None]) * near
+    moment, total = (deviations**2).sum(axis=1), (np.abs(deviations) ** 2).sum(axis=1)
+    along, across = (total + np.abs(moment)) / 2, np.maximum(total - np.abs(moment), 0) / 2
+    normals = 1j * np.exp(0.5j * np.angle(moment))
+    incidence = rays * normals.conj()
+    normals *= np.where(incidence.real > 0, -1, 1)
+
+    noise = sonar.range_sigma**2 + (BEARING_SHARE * beam * incidence.imag) ** 2
+    roughness = across / np.maximum(count - 2, 1)
+    normal_variances = np.where(count >= 3, np.maximum(roughness, noise) / np.maximum(along, 1e-9), 1.0)
+    footprint = ranges * beam
+    is_point = is_object | ((count < NEIGHBOURS) & (distances.max(axis=1) <= footprint + voxel))
+    return Surfaces(
+        normals=as_vectors(np.where(is_point, -rays / ranges, normals)),
+        variances=np.where(is_point, voxel**2 / 2, noise + roughness / 2),
+        cross_variances=((footprint / 3) ** 2 + voxel**2 / 2) * is_point,
+        normal_variances=normal_variances + MIN_NORMAL_SIGMA**2,
+        spans=distances[:, :3].max(axis=1) + voxel,
+        is_point=is_point,
+    )

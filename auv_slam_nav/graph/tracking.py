@@ -1,0 +1,63 @@
+"""Corrects the live pose within a sweep, from the newest beams. It changes nothing in the graph.
+
+This is an iterated Kalman filter whose state is one node. It starts again from the graph at every whole scan.
+"""
+
+import numpy as np
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.config.sensors import Sonar
+from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.local_map import LocalMap
+from auv_slam_nav.graph.motion import MotionModel, predicted
+from auv_slam_nav.graph.registration import register
+from auv_slam_nav.graph.surfels import surfels_of_scan
+from auv_slam_nav.slam.estimator import Step
+from auv_slam_nav.slam.gyro_path import GyroPath
+
+MIN_OVERLAP = 0.4
+
+
+class Tracker:
+    def __init__(
+        self, sonar: Sonar, motion: MotionModel, local_map: LocalMap | None, node: Array, covariance: Array
+    ) -> None:
+        """`covariance` is of the node and the shared values."""
+        self._sonar, self._motion, self._local_map = sonar, motion, local_map
+        self.node, self.sweep = node, motion.last
+        self.covariance: Array = np.zeros((3, 3))  # of the pose, relative to the graph's newest node
+        self._bias_and_shared = covariance[3:, 3:].copy()
+
+    @property
+    def bias_covariance(self) -> Array:
+        return self._bias_and_shared[:3, :3]
+
+    def add(self, step: Step, shared: Array) -> bool:
+        """Whether the partial scan fitted the map, and so has moved the state on to its time."""
+        if self._local_map is None or step.scan.time <= self.sweep.time:
+            return False
+        motion, path = self._motion, GyroPath(step.track)
+        odometry = motion.odometry(step, path, self.sweep)
+        prior, covariance = predicted(
+            motion.factor(odometry, (0, 0), shared[v.DVL_YAW]),
+            self.node,
+            shared,
+            self._bias_and_shared,
+            alike=False,
+        )
+        covariance[:3, :3] += self.covariance
+        scan = surfels_of_scan(
+            step, path, self._sonar, prior[v.BIAS], motion.mean_velocity, shared[v.LATENCY]
+        )
+        match = register(scan.usable(), self._local_map, prior, covariance, shared)
+        if not match or match.overlap < MIN_OVERLAP:
+            return False
+
+        hessian, gradient = match.likelihood()
+        information = np.linalg.inv(covariance)
+        posterior = np.linalg.inv(information + hessian)
+        self.node = match.node - posterior.dot(gradient + information.dot(match.node - prior))
+        self.sweep, self.covariance = odometry.second, posterior[:3, :3]
+        self._bias_and_shared[:3], self._bias_and_shared[:, :3] = 0, 0
+        self._bias_and_shared[:3, :3] = posterior[v.BIAS, v.BIAS]
+        return True
