@@ -61,7 +61,7 @@ class Dive:
     poses: Array
     legs: list[PreintegratedMotion]
     velocities: Array
-    sightings: list[Observations | None]
+    observations: list[Observations | None]
 
 
 def make_dive(seed: int, sigma: float, duration: float = DURATION) -> Dive:
@@ -76,14 +76,14 @@ def make_dive(seed: int, sigma: float, duration: float = DURATION) -> Dive:
     poses = np.outer(SPEED * cuts[1:] + SURGE / rate * (1 - np.cos(rate * cuts[1:])), (1, 0, 0))
     velocities = random.normal(np.outer(SPEED + SURGE * np.sin(rate * cuts[1:]), (1, 0)), sigma)
     landmarks = random.uniform((0, -FIELD_HALF_WIDTH), (SPEED * DURATION, FIELD_HALF_WIDTH), (LANDMARKS, 2))
-    sightings: list[Observations | None] = [None] * len(poses)
+    observations: list[Observations | None] = [None] * len(poses)
     for index in range(0, len(poses), round(VELOCITY_RATE / FEATURE_RATE)):
         polar = observation_model(poses[index], landmarks)[0]
         polar = random.normal(polar[(polar[:, 0] > 1) & (polar[:, 0] < SONAR_RANGE)], sigma)
         if len(polar):
-            sightings[index] = Observations(polar, np.tile(sigma**2 * np.eye(2), (len(polar), 1, 1)))
+            observations[index] = Observations(polar, np.tile(sigma**2 * np.eye(2), (len(polar), 1, 1)))
     return Dive(
-        sigma, landmarks, poses, preintegrate(times, accelerations, yaws, cuts), velocities, sightings
+        sigma, landmarks, poses, preintegrate(times, accelerations, yaws, cuts), velocities, observations
     )
 
 
@@ -92,14 +92,14 @@ def follow(dive: Dive, point_filter: PointFilter, use_landmarks: bool = True) ->
     and the number of landmarks."""
     noise = MotionNoise(velocity=ACCELEROMETER_NOISE**2, position=0.0, yaw=GYRO_NOISE**2)
     errors, inside = [], []
-    for leg, velocity, sightings, truth in zip(
-        dive.legs, dive.velocities, dive.sightings, dive.poses, strict=True
+    for leg, velocity, observations, truth in zip(
+        dive.legs, dive.velocities, dive.observations, dive.poses, strict=True
     ):
         point_filter.predict(leg, noise)
         point_filter.update_velocity(velocity, dive.sigma)
-        if sightings:
+        if observations:
             if use_landmarks:
-                point_filter.update_landmarks(sightings)
+                point_filter.update_landmarks(observations)
             pose, covariance = point_filter.pose()
             errors.append(pose[:2] - truth[:2])
             inside.append(squared_mahalanobis(errors[-1], covariance[:2, :2]) < _INSIDE_95)

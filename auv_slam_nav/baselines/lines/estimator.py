@@ -40,6 +40,7 @@ class LineEkf(Estimator):
         self._counts = {"lines detected": 0, "lines rejected": 0, "lines matched": 0}
         self._last_match = -inf  # the number of that sweep
         self._unaided = 0  # sweeps
+        self._has_beams = False
 
     def update(self, step: Step) -> PoseEstimate:
         track, time = step.track, step.scan.time
@@ -81,6 +82,11 @@ class LineEkf(Estimator):
         return north_covariance(poses, self._log.first_pose, sigma)
 
     def _warnings(self) -> list[str]:
+        if not self._has_beams:
+            return [
+                "The lines estimator needs the sonar's raw beams and got none, so it used dead reckoning. "
+                "For ready-made scans, choose the graph estimator."
+            ]
         share = self._unaided / len(self._log)
         if share < _WARNING_SHARE:
             return []
@@ -102,6 +108,7 @@ class LineEkf(Estimator):
         beams = [beam for beam in step.measurements if isinstance(beam, Beam) and beam.time >= track.times[0]]
         if not beams:
             return []
+        self._has_beams = True
         times, angles = np.array([(beam.time, beam.angle) for beam in beams]).T
         origins, directions = beam_rays(self.config.sonar, track, times, angles)
         poses = track.planar(times)
