@@ -1,11 +1,13 @@
 """The `auv-slam` command. Only the chosen subcommand is imported, to keep start-up short."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import NoReturn
 
 from auv_slam_common.errors import AuvSlamError
@@ -62,6 +64,18 @@ def _tune_process() -> None:
     bytes(1 << 24)
 
 
+def _imported(command: str) -> ModuleType:
+    """Importing makes many objects and no garbage, so the collector would only cost time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return import_module(f"auv_slam_tools.commands.{command}")
+    finally:
+        gc.freeze()  # Nor need it go through them again and again afterwards.
+        if was_enabled:
+            gc.enable()
+
+
 def _version() -> str:
     """package.xml is the one place that states it, and pip copies it from there."""
     from importlib import metadata
@@ -89,7 +103,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)
         if name == chosen:
-            module = import_module(f"auv_slam_tools.commands.{name}")
+            module = _imported(name)
             module.add_arguments(command)
             command.set_defaults(main=module.main)
     return parser

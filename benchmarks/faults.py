@@ -22,7 +22,7 @@ from auv_slam_common.errors import InputError
 from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample
 from auv_slam_nav.pipeline import Result, run_pipeline
 from auv_slam_nav.slam.estimator import Status
-from auv_slam_tools.checks.assessment import judge
+from auv_slam_tools.checks.plausibility import judge
 from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import Reference
 from auv_slam_tools.simulation import BLUEROV2, ICTINEU, Scenario, simulate

@@ -1,12 +1,13 @@
-"""Mirrored and reversed axes.
+"""Mirrored, reversed and turned axes.
 
 The sonar's picture tells which combinations of axes agree with each other. It cannot tell a world from its
 mirror image, nor a vehicle from one that is turned round. Among the combinations that it allows, the one
 chosen needs the fewest mistakes and best fits gravity, the gyro, the depth, GPS, and moving forward.
 """
 
+from cmath import phase
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -14,16 +15,22 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_tools.checks.finding import Finding, mended, rpy_of, turn
+from auv_slam_tools.checks.mounts import sweeps_vertically
 from auv_slam_tools.checks.trial import Trial, gain
-from auv_slam_tools.checks.witnesses import GOOD_FIT, depth_agreement, gps_fit
+from auv_slam_tools.checks.witnesses import GOOD_FIT, depth_agreement, gps_fit, odometry_handedness
 
 _ROLLED_OVER = np.diag([1.0, -1.0, -1.0])
 _SWAPPED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 _AS_GOOD = 0.25  # of the best gain, is what a combination may lack
+_HEAD_ZEROS = np.arange(-180.0, 180.0, 6.0)  # degrees
+_LEAST_TURN = 10.0  # degrees; less is misalignment, which the graph estimator calibrates
+_ODD_ANGLE = 1.9  # mistakes that a turn counts as, if it is by no multiple of 90°
+_ABOVE_THE_START = 1.0  # m
 
 # What speaks against a combination, counted in mistakes.
 _AGAINST_GRAVITY, _AGAINST_GYRO, _AGAINST_DEPTH = 3.5, 0.6, 1.2
 _MIRRORED_ON_EARTH, _TURNED_ON_EARTH, _GOING_BACKWARD = 6.0, 1.5, 0.4
+_FLYING = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class _Option:
 
 def wrong_axes(trial: Trial, config: Config) -> tuple[float, list[Finding]]:
     """The likeliest mistakes, if any, and what mending them gains in the sonar's picture."""
-    if not trial.path(config):
+    if not trial.path(config) or sweeps_vertically(config):
         return 0.0, []
     options = list(_combinations(trial, config))
     configs = [mended(config, option.findings) for option in options]
@@ -45,16 +52,22 @@ def wrong_axes(trial: Trial, config: Config) -> tuple[float, list[Finding]]:
     fits = {index: gps_fit(trial, configs[index]) for index in allowed}
     on_earth = max(map(abs, fits.values())) > GOOD_FIT
 
-    def doubt(index: int) -> float:
+    def implausibility(index: int) -> float:
         blur = 1 - best.sum() / smears[index].sum() if len(best) else 0.0  # It only breaks ties.
         objections = _objections(trial, configs[index]) + on_earth * _off_gps(fits[index])
         return float(options[index].mistakes + objections + blur)
 
-    chosen = min(allowed, key=doubt)
-    return gain(before, smears[chosen]), list(options[chosen].findings)
+    chosen = min(allowed, key=implausibility)
+    # A mend that the picture did not ask for rests on gravity, the gyro or GPS.
+    gained = gain(before, smears[chosen])
+    return gained, [replace(finding, inferred=gained > 0) for finding in options[chosen].findings]
 
 
 def _objections(trial: Trial, config: Config) -> float:
+    if len(heights := trial.evidence.heights):
+        height = np.median(heights[:, 1]) * (1 if config.nav.odometry_z == "up" else -1)
+        against_gyro = odometry_handedness(trial, config) < 0
+        return float(_AGAINST_GRAVITY * against_gyro + _FLYING * (height > _ABOVE_THE_START))
     attitude = trial.attitude(config)
     if not attitude:
         return 0.0
@@ -62,31 +75,68 @@ def _objections(trial: Trial, config: Config) -> float:
     against_gravity = attitude.gravity < -0.5 and config.imu.world == "enu"
     against_gyro = (attitude.gyro_ratio or 0) * config.imu.rate_scale < 0
     forward, left, _ = trial.velocities(config).mean(axis=0)
+    sideslip = abs(np.arctan2(left, forward)) * min(np.hypot(forward, left) / 0.05, 1)
     return float(
         _AGAINST_GRAVITY * against_gravity
         + _AGAINST_GYRO * against_gyro
         + _AGAINST_DEPTH * (depth_agreement(trial, config) < 0)
-        + _GOING_BACKWARD * (1 - forward / max(np.hypot(forward, left), 0.05)) / 2
+        + _GOING_BACKWARD * sideslip / np.pi
     )
 
 
 def _off_gps(fit: complex) -> float:
-    return _MIRRORED_ON_EARTH * (1 - abs(fit)) + _TURNED_ON_EARTH * (abs(fit) - fit.real) / 2
+    return _MIRRORED_ON_EARTH * (1 - abs(fit)) + _TURNED_ON_EARTH * abs(fit) * abs(phase(fit)) / np.pi
 
 
 def _combinations(trial: Trial, config: Config) -> Iterator[_Option]:
     """The first changes no more than it must."""
-    if len(trial.evidence.odometry):
-        yield from _sonar_options(config)
+    has_odometry = len(trial.evidence.odometry) > 0
+    frames = _odometry_options(trial, config) if has_odometry else _imu_options(trial, config)
+    dvls = [_Option()] if has_odometry else _dvl_options(config)
+    for parts in product(frames, _sonar_options(config), dvls):
+        yield _joined(*parts)
+    for frame, mirror in product(frames if has_odometry else frames[:1], _mirror_options(config)):
+        base = _joined(frame, mirror)
+        for turned in _odd_turns(trial, mended(config, base.findings), has_odometry):
+            yield _joined(base, turned)
+
+
+def _joined(*parts: _Option) -> _Option:
+    return _Option(sum((part.findings for part in parts), ()), sum(part.mistakes for part in parts))
+
+
+def _odd_turns(trial: Trial, config: Config, has_odometry: bool) -> Iterator[_Option]:
+    """A head turned one way gives the same picture as a DVL turned the other way, so both are offered."""
+    if not len(trial.smear(config)):
         return
-    imus = _imu_options(trial, config)
-    for parts in product(imus, _sonar_options(config), _dvl_options(config)):
-        yield _Option(sum((part.findings for part in parts), ()), sum(part.mistakes for part in parts))
-    for degrees in range(-165, 180, 15):
-        if degrees % 90:
-            text = f"The DVL's axes are turned by about {degrees}° from its stated mount."
-            finding = Finding(text, {"dvl.rpy": rpy_of(turn(degrees) @ config.dvl.rotation)})
-            yield _Option((*imus[0].findings, finding), 1.9)
+    coarse = _HEAD_ZEROS[trial.smears_by_head_zero(config, _HEAD_ZEROS).sum(axis=1).argmin()]
+    fine = coarse + np.arange(-5, 6)
+    totals = np.convolve(trial.smears_by_head_zero(config, fine).sum(axis=1), np.ones(3), "valid")
+    degrees = round(_wrapped(fine[1 + totals.argmin()]))
+    if abs(degrees - 90 * round(degrees / 90)) <= _LEAST_TURN:
+        return
+    head = _head_turned(config, degrees, f"is turned by about {degrees}° from its stated mount")
+    if has_odometry:
+        yield _Option((head,), _ODD_ANGLE)
+        return
+    dvl_degrees = -degrees if config.sonar.rotation[2, 2] > 0 else degrees
+    dvl = Finding(
+        f"The DVL's axes are turned by about {dvl_degrees}° from its stated mount.",
+        {"dvl.rpy": rpy_of(turn(dvl_degrees) @ config.dvl.rotation)},
+    )
+    for blamed, other in ((head, "DVL"), (dvl, "sonar")):
+        caveat = f" A turned {other} would look the same, but fits the direction of travel less well."
+        yield _Option((replace(blamed, text=blamed.text + caveat),), _ODD_ANGLE)
+
+
+def _odometry_options(trial: Trial, config: Config) -> list[_Option]:
+    stated = config.nav.odometry_z
+    axes = {"up": "z up and y to the left", "down": "z down and y to the right"}
+    (other,) = set(axes) - {stated}
+    text = f"The odometry has {axes[other]}, but is read with {axes[stated]}, which mirrors the track."
+    if not odometry_handedness(trial, config):
+        text += " A mirrored sonar would look the same, so compare the mended map with the site."
+    return [_Option(), _Option((Finding(text, {"nav.odometry_z": other}),), 0.9)]
 
 
 def _imu_options(trial: Trial, config: Config) -> list[_Option]:
@@ -115,23 +165,33 @@ def _imu_options(trial: Trial, config: Config) -> list[_Option]:
     ]
 
 
+def sonar_mistakes(config: Config) -> list[list[Finding]]:
+    """The usual ones, for a dive whose picture cannot choose among them."""
+    return [list(option.findings) for option in _sonar_options(config)[1:]]
+
+
 def _sonar_options(config: Config) -> list[_Option]:
-    sonar = config.sonar
+    turns = [_head_turned(config, 180, "is reversed: its zero points the opposite way")]
+    turns += [_head_turned(config, each, f"is turned by {each}° from its stated mount") for each in (90, -90)]
+    zeros = [_Option(), *(_Option((finding,), 1.0) for finding in turns)]
+    return [_joined(*parts) for parts in product(_mirror_options(config), zeros)]
+
+
+def _mirror_options(config: Config) -> list[_Option]:
     mirror = Finding(
-        "The sonar is mirrored: its head turns the other way than stated, or it is mounted upside down.",
-        {"sonar.angle_scale": -sonar.angle_scale},
+        "The sonar is mirrored: its head angles run the other way than stated, or it is mounted upside down.",
+        {"sonar.angle_scale": -config.sonar.angle_scale},
     )
-    turns: list[tuple[Finding, ...]] = [()]
-    for degrees in (180, 90, -90):
-        how = (
-            "is reversed: its zero points the opposite way"
-            if degrees == 180
-            else f"is turned by {degrees}° from its stated mount"
-        )
-        turns.append((Finding(f"The sonar {how}.", {"sonar.rpy": rpy_of(turn(degrees) @ sonar.rotation)}),))
-    return [
-        _Option(first + second, len(first) + len(second)) for first in ((), (mirror,)) for second in turns
-    ]
+    return [_Option(), _Option((mirror,), 1.0)]
+
+
+def _head_turned(config: Config, degrees: float, how: str) -> Finding:
+    offset = _wrapped(config.sonar.angle_offset + degrees)
+    return Finding(f"The sonar {how}.", {"sonar.angle_offset": offset})
+
+
+def _wrapped(degrees: float) -> float:
+    return 180.0 - (180 - degrees) % 360
 
 
 def _dvl_options(config: Config) -> list[_Option]:

@@ -7,7 +7,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
-from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample, Odometry
+from auv_slam_common.records import Beam, DepthSample, Detections, DvlReport, ImuSample, Odometry
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
 from auv_slam_tools.checks.finding import Finding, mended
 from auv_slam_tools.checks.trial import Trial, gain
@@ -18,11 +18,8 @@ _LEAST_OFFSET = 2.0  # s; less than this is latency, which the graph estimator c
 _SEARCHED = np.array([4, *range(8, 241, 8)], float)  # s, either way
 _LEAST_OVERLAP = 0.3  # of the shorter span
 _TOGETHER = 4.0  # s within which sensors start, or end, together
-_LEAST_GAINS = {
-    Beam: 0.1,
-    ImuSample: 0.1,
-    DvlReport: 0.25,
-}  # At a steady speed, the DVL's clock barely shows.
+# At a steady speed, the DVL's clock barely shows.
+_LEAST_GAINS = {Beam: 0.1, Detections: 0.1, ImuSample: 0.1, DvlReport: 0.25}
 _SLIGHT_GAIN = 0.03
 _HOUR = 3600.0
 
@@ -51,13 +48,13 @@ def hidden_offset(trial: Trial, config: Config) -> tuple[float, list[Finding]]:
     for kind in (kind for kind in _LEAST_GAINS if kind in spans and len(before)):
         shift, after = _sharpest(trial, config, kind, np.r_[0, _SEARCHED, -_SEARCHED])
         if abs(shift) > _LEAST_OFFSET and gain(before, after) > max(best[0], _LEAST_GAINS[kind]):
-            best = gain(before, after), [_finding(config, kind, shift, "by the sonar's picture")]
+            best = gain(before, after), [_finding(config, kind, shift, "by the sonar's picture", True)]
     # A sensor that both starts and ends off by the same time needs less proof.
     for kind in (kind for kind in spans if kind is not Odometry and len(before)):
         if shift := _common_shift(spans, kind):
             share = 1 - trial.smear(override(config, _shifted(config, kind, shift))).sum() / before.sum()
             if share > max(0.8 * best[0], _SLIGHT_GAIN):
-                return share, [_finding(config, kind, shift, "by its span and the sonar's picture")]
+                return share, [_finding(config, kind, shift, "by its span and the sonar's picture", True)]
     return best
 
 
@@ -88,7 +85,9 @@ def _from_spans(trial: Trial, config: Config, kind: type, differences: Array) ->
 
 def _spans(trial: Trial, config: Config) -> dict[type, Array]:
     stamps = trial.evidence.stamps
-    kinds = (kind for kind in (Odometry, ImuSample, DvlReport, Beam, DepthSample) if kind in stamps)
+    kinds = (
+        kind for kind in (Odometry, ImuSample, DvlReport, Beam, Detections, DepthSample) if kind in stamps
+    )
     return {kind: np.quantile(stamps[kind], (0, 1)) + time_offset(config, kind) for kind in kinds}
 
 
@@ -125,7 +124,7 @@ def _shifted(config: Config, kind: type, shift: float) -> dict[str, float]:
     return {f"{SENSOR_NAMES[kind]}.time_offset": round(time_offset(config, kind) + float(shift), 2)}
 
 
-def _finding(config: Config, kind: type, shift: float, cause: str) -> Finding:
+def _finding(config: Config, kind: type, shift: float, cause: str, inferred: bool = False) -> Finding:
     side = "behind" if shift > 0 else "ahead of"
     text = f"The {SENSOR_TITLES[kind]}'s clock is {abs(shift):.1f} s {side} the others, {cause}."
-    return Finding(text, _shifted(config, kind, shift))
+    return Finding(text, _shifted(config, kind, shift), inferred)

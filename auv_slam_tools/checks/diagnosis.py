@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import ConfigError
-from auv_slam_tools.checks import axes, clocks, units, witnesses
+from auv_slam_tools.checks import axes, clocks, lost_steps, units, witnesses
 from auv_slam_tools.checks.evidence import Evidence
 from auv_slam_tools.checks.finding import Finding, mended
-from auv_slam_tools.checks.mounts import mount_findings
+from auv_slam_tools.checks.mounts import mount_findings, sweeps_vertically
 from auv_slam_tools.checks.trial import Trial
 
 _Check = Callable[[Trial, Config], Iterable[Finding]]
@@ -21,6 +22,8 @@ _FIRST: tuple[_Check, ...] = (
     units.dvl_speed,
 )
 _LAST: tuple[_Check, ...] = (witnesses.gyro_sign, witnesses.vertical_sign, witnesses.heading_zero)
+_SEES_NO_WALLS = "The sonar is mounted to sweep vertically, so it sees no walls: the track is dead reckoning."
+_MIRROR_SHOWS = 0.03  # share of the cells by which a mirrored picture must be worse
 
 
 @dataclass
@@ -28,6 +31,7 @@ class Diagnosis:
     config: Config  # with every finding mended
     findings: list[Finding] = field(default_factory=list)
     sonar_offset: float | None = None  # what is left of it, where the sonar's picture could judge
+    untested: list[str] = field(default_factory=list)  # whole sentences
 
     def add(self, findings: Iterable[Finding]) -> None:
         for finding in list(findings):
@@ -43,22 +47,41 @@ def diagnose(evidence: Evidence, config: Config) -> Diagnosis:
     diagnosis.add(mount_findings(config))
     for check in _FIRST:
         diagnosis.add(check(trial, diagnosis.config))
+    if sweeps_vertically(diagnosis.config):
+        diagnosis.add([Finding(_SEES_NO_WALLS)])
     if all(finding.changes for finding in diagnosis.findings):
         _judge_by_the_sonar(trial, diagnosis)
         for check in _LAST:
             diagnosis.add(check(trial, diagnosis.config))
+    diagnosis.untested += _untested(trial, diagnosis)
     return diagnosis
 
 
 def _judge_by_the_sonar(trial: Trial, diagnosis: Diagnosis) -> None:
-    """Wrong axes can pass for a wrong clock, and the reverse. What explains more is mended first."""
-    axes_gain, axes_findings = axes.wrong_axes(trial, diagnosis.config)
-    clock_gain, clock_findings = clocks.hidden_offset(trial, diagnosis.config)
-    if clock_gain > axes_gain:
-        diagnosis.add(clock_findings)
-        diagnosis.add(axes.wrong_axes(trial, diagnosis.config)[1])
-    elif axes_findings:
-        diagnosis.add(axes_findings)
-        diagnosis.add(clocks.hidden_offset(trial, diagnosis.config)[1])
+    """Wrong axes, a wrong clock and a wrong scale can pass for each other. The best fit goes first."""
+    searches = [axes.wrong_axes, clocks.hidden_offset, units.dvl_scale]
+    proposals = {search: search(trial, diagnosis.config) for search in searches}
+    rivals = (mended(diagnosis.config, findings) for _, findings in proposals.values())
+    if slipping := lost_steps.changing_alignment(trial, diagnosis.config, rivals):
+        diagnosis.add(slipping)
+        return
+    while proposing := [search for search in searches if proposals[search][1]]:
+        best = max(proposing, key=lambda search: proposals[search][0])
+        diagnosis.add(proposals[best][1])
+        searches.remove(best)
+        proposals = {search: search(trial, diagnosis.config) for search in searches}
     if trial.can_judge(diagnosis.config):
         diagnosis.sonar_offset = clocks.sonar_offset(trial, diagnosis.config)
+
+
+def _untested(trial: Trial, diagnosis: Diagnosis) -> list[str]:
+    config = diagnosis.config
+    if not all(finding.changes for finding in diagnosis.findings):
+        return []  # The finding stands in the way, and says enough.
+    if diagnosis.sonar_offset is None:
+        needs = "a few minutes under way among walls" if trial.path(config) else "a velocity and a heading"
+        return [f"Axes and clock offsets are untested: that takes {needs}."]
+    mirrored = override(config, {"sonar.angle_scale": -config.sonar.angle_scale})
+    if trial.smear(config).sum() > (1 - _MIRROR_SHOWS) * trial.smear(mirrored).sum():
+        return ["Whether the sonar is mirrored is untested: that takes some turns among walls."]
+    return []

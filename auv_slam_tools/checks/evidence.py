@@ -1,18 +1,28 @@
-"""What the checks need of a recording, gathered in one pass, just as it was recorded."""
+"""What the checks need of a recording, from one pass: as it was recorded but for steps of the clocks."""
 
 import math
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
-from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
+from auv_slam_common.records import (
+    Beam,
+    DepthSample,
+    Detections,
+    DvlReport,
+    GpsFix,
+    ImuSample,
+    Measurement,
+    Odometry,
+)
 from auv_slam_common.validation.conditioning import Conditioner
+from auv_slam_common.validation.timeline import Timeline
 from auv_slam_sonar.segmentation import Segmenter
 from auv_slam_tools.recordings import Recording, Reference
 
@@ -20,6 +30,8 @@ STUDIED = 2 * 3600.0  # s from each sensor's start. Only the stamps of later rea
 
 _SPACING = 0.09  # s; quicker navigation sensors are thinned
 _BLOCK = 200  # beams segmented together
+_ECHO_RATE = 50  # a second, at most, of ready-made scans
+_STEEPEST = math.radians(35)  # of their rays that can have met a wall
 _WILD = 1e10  # in no unit a true value
 _UNKNOWN = (math.nan,) * 3
 
@@ -39,14 +51,18 @@ class Evidence:
     echoes: Array  # (n, 3) head angle and range
     gps: Reference | None
     warnings: list[str]  # about values that no run could use
+    heights: Array = field(default_factory=lambda: np.empty((0, 2)))  # (n, 2) z of the odometry
 
 
 def gather(recording: Recording, measurements: Iterable[Measurement]) -> Evidence:
     collector = _Collector(recording.config)
-    for reading in measurements:
+    for reading in Timeline(recording.config, collector.tally, live=False).mended(measurements):
         collector.add(reading)
+    for reading in recording.replaced_measurements():
+        collector.add_displaced(reading)
     collector.segment()
     tables = collector.tables
+    odometry = _table(tables["odometry"], 5)
     return Evidence(
         stamps={kind: np.array(stamps) for kind, stamps in collector.stamps.items()},
         delays=recording.delays,
@@ -54,11 +70,12 @@ def gather(recording: Recording, measurements: Iterable[Measurement]) -> Evidenc
         imu=sorted(collector.imu, key=lambda sample: sample.time),
         velocities=_table(tables["velocities"], 4),
         depths={kind: _table(tables[kind.__name__], 2) for kind in (DepthSample, DvlReport)},
-        odometry=_table(tables["odometry"], 4),
+        odometry=odometry[:, :4],
         angles=np.array(tables["angles"]),
         echoes=_table(tables["echoes"], 3),
         gps=recording.gps_reference("GPS", collector.fixes),
         warnings=list(collector.tally.warnings.values()),
+        heights=odometry[:, [0, 4]],
     )
 
 
@@ -85,9 +102,17 @@ class _Collector:
             return
         if isinstance(reading, Beam):
             self._add_beam(reading)
+        elif isinstance(reading, Detections):
+            self._add_detections(reading)
         elif abs(time - self._kept.get(kind, -math.inf)) >= _SPACING:
             self._kept[kind] = time
             self._add_navigation(reading)
+
+    def add_displaced(self, reading: Measurement) -> None:
+        """From a sensor whose place odometry has taken. Its gyro still tells which way the vehicle turns."""
+        if isinstance(reading, ImuSample) and abs(reading.time - self._kept.get(ImuSample, 0)) >= _SPACING:
+            self._kept[ImuSample] = reading.time
+            self.imu.append(reading)
 
     def segment(self) -> None:
         beams, self._block = self._block, []
@@ -105,13 +130,23 @@ class _Collector:
         self._block.append(beam)
         self.tables["angles"].append(beam.angle)
 
+    def _add_detections(self, scan: Detections) -> None:
+        interval = abs(scan.time - self._kept.get(Detections, -math.inf))
+        if interval < 1:
+            return
+        self._kept[Detections] = scan.time
+        rays = np.flatnonzero(np.isfinite(scan.ranges) & (np.abs(scan.elevations) < _STEEPEST))
+        rays = rays[:: 1 + int(len(rays) / (_ECHO_RATE * min(interval, 60)))]
+        columns = scan.time + scan.offsets, scan.angles, scan.ranges * np.cos(scan.elevations)
+        self.tables["echoes"].extend(np.column_stack(columns)[rays].ravel())
+
     def _add_navigation(self, reading: Measurement) -> None:
         if isinstance(reading, ImuSample):
             self.imu.append(reading)
         elif isinstance(reading, GpsFix):
             self.fixes.append(reading)
         elif isinstance(reading, Odometry):
-            self.tables["odometry"].extend((reading.time, *reading.pose[[0, 1, 5]]))
+            self.tables["odometry"].extend((reading.time, *reading.pose[[0, 1, 5, 2]]))
         if isinstance(reading, DvlReport):
             self.tables["velocities"].extend((reading.time, *(reading.bottom_velocity or _UNKNOWN)))
         if isinstance(reading, DvlReport | DepthSample) and reading.depth is not None:

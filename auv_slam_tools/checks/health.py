@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.records import Beam, DvlReport, ImuSample
+from auv_slam_common.records import Beam, Detections, DvlReport, ImuSample
 from auv_slam_tools.checks.evidence import Evidence
 from auv_slam_tools.checks.finding import Finding
 from auv_slam_tools.recordings import Recording
@@ -13,7 +13,6 @@ from auv_slam_tools.recordings.base import SENSOR_TITLES
 
 _GAP = 5  # usual intervals, and at least a second
 _POOR_LOCK = 0.5
-_CLOCK_RESET = 5.0  # s
 
 
 def describe_sensors(recording: Recording, evidence: Evidence) -> Iterator[str]:
@@ -43,17 +42,13 @@ def health_findings(recording: Recording, evidence: Evidence) -> Iterator[Findin
     if missing := recording.missing_for_slam():
         picture = " `auv-slam run` still draws the sonar's picture." * recording.is_sonar_only()
         yield Finding(f"{missing}.{picture}")
-    for kind in (Beam, DvlReport, ImuSample):
+    for kind in (Beam, Detections, DvlReport, ImuSample):
         if kind in recording.sources and len(evidence.stamps.get(kind, ())) < 2:
             yield Finding(f"The {SENSOR_TITLES[kind]} ({recording.sources[kind]}) does not report.")
     if len(evidence.locked) and evidence.locked.mean() < _POOR_LOCK:
         yield Finding(
             f"The DVL has bottom lock in only {evidence.locked.mean():.0%} of its reports. "
             "It may be too far from the bottom or too near, or be covered."
-        )
-    if evidence.imu and not any(sample.orientation and any(sample.orientation) for sample in evidence.imu):
-        yield Finding(
-            "The attitude sensor gives no orientation. Record the output of its filter, not its raw data."
         )
     if len(evidence.angles) > 10 and np.ptp(evidence.angles) == 0:
         yield Finding("The sonar's head angle never changes.")
@@ -62,8 +57,6 @@ def health_findings(recording: Recording, evidence: Evidence) -> Iterator[Findin
 def health_warnings(evidence: Evidence) -> Iterator[str]:
     for kind, stamps in evidence.stamps.items():
         steps = np.diff(stamps)
-        if len(steps) and steps.min() < -_CLOCK_RESET:
-            yield f"The {SENSOR_TITLES[kind]}'s stamps jump back by {-steps.min():.0f} s; a run ends there."
         if kind is not Beam and (repeats := np.count_nonzero(steps == 0)):
             yield f"The {SENSOR_TITLES[kind]} repeats a stamp {repeats} times; those readings are skipped."
     if len(evidence.angles) > 1000 and len(evidence.echoes) < 0.01 * len(evidence.angles):

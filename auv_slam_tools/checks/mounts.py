@@ -7,6 +7,7 @@ from auv_slam_common.config import Config
 from auv_slam_tools.checks.finding import Finding
 
 _LONGEST_ARM = 10.0  # m
+_STEEPEST_SWEEP = math.radians(60)  # from level
 _QUARTER_TURNS = (math.pi / 2, math.pi, 3 * math.pi / 2)
 
 
@@ -25,3 +26,8 @@ def mount_findings(config: Config) -> Iterator[Finding]:
                 f"{name}.rpy seems to be in radians, and must be in degrees.",
                 {f"{name}.rpy": [round(math.degrees(angle) * 2) / 2 for angle in angles]},
             )
+
+
+def sweeps_vertically(config: Config) -> bool:
+    """As a profiler does, which sees the bottom and the surface."""
+    return bool(abs(config.sonar.rotation[2, 2]) < math.cos(_STEEPEST_SWEEP))

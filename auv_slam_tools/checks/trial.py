@@ -17,6 +17,7 @@ from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_tools.checks.evidence import Evidence
 from auv_slam_tools.checks.finding import rpy_of, turn
+from auv_slam_tools.checks.mounts import sweeps_vertically
 
 _STRETCH = 60.0  # s; dead reckoning drifts little in that time
 _STRETCHES = 32
@@ -27,6 +28,7 @@ _LEAST_GAIN = 0.06  # share of the cells that a change must save
 _LEAST_SIGNIFICANCE = 3.0  # standard errors, over the stretches
 _GYRO_WINDOW = 4.0  # s
 _PATHS_KEPT = 20
+_LONGEST_SILENCE = 10.0  # s without a fresh velocity or heading, in a stretch that is judged alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,7 @@ class Trial:
         self.evidence = evidence
         self._attitudes: dict[tuple[str, float], Attitude | None] = {}
         self._paths: dict[object, Path | None] = {}
+        self._interpolated: tuple[Path | None, float, Array, Array] = None, 0.0, np.empty(0), np.empty(0)
         self._echoes, self._stretches = _sample(evidence.echoes)
         usual_range = np.median(self._echoes[:, 2]) if len(self._echoes) else 1.0
         self._cell = np.clip(_CELL, *np.multiply(_CELL_SHARES, usual_range))
@@ -94,7 +97,7 @@ class Trial:
         return velocities
 
     def path(self, config: Config) -> Path | None:
-        key = config.imu, config.dvl
+        key = config.imu, config.dvl, config.nav.odometry_z
         if key not in self._paths:
             if len(self._paths) >= _PATHS_KEPT:
                 self._paths.clear()
@@ -108,25 +111,69 @@ class Trial:
 
     def smear(self, config: Config) -> Array:
         """How many cells the echoes of each stretch take up. Empty if there is nothing to judge by."""
-        if not len(self._echoes) or not (path := self.path(config)):
-            return np.empty(0)
-        sonar, (stamps, angles, ranges) = config.sonar, self._echoes.T
-        (xx, xy, _), (yx, yy, _), _ = sonar.rotation
-        angles = (angles * sonar.angle_scale).astype(np.float32)
-        local = complex(*sonar.position[:2]) + ranges * (
-            complex(xx, yx) * np.cos(angles) + complex(xy, yy) * np.sin(angles)
+        smear: Array = self.smears_by_head_zero(config, np.zeros(1))[0]
+        return smear
+
+    def smears_by_head_zero(self, config: Config, turns: Array) -> Array:
+        """(turns, stretches) with each of these angles, in degrees, added to the head's."""
+        if not len(self._echoes) or sweeps_vertically(config) or not self.path(config):
+            return np.empty((len(turns), 0))
+        sonar, (_, angles, ranges) = config.sonar, self._echoes.T
+        places, facing = self._poses_at_echoes(config)
+        (xx, xy, _), (yx, yy, _), _ = sonar.rotation / self._cell
+        origins = (places + complex(*sonar.position[:2]) * facing) / self._cell
+        x_axes, y_axes = ranges * facing * complex(xx, yx), ranges * facing * complex(xy, yy)
+        angles = (angles * sonar.angle_scale + np.radians(sonar.angle_offset)).astype(np.float32)
+        return np.array(
+            [
+                self._count_cells(origins + x_axes * np.cos(turned) + y_axes * np.sin(turned))
+                for turned in (angles + each for each in np.radians(turns, dtype=np.float32))
+            ]
         )
-        times = stamps + sonar.time_offset
-        points = np.interp(times, path.times, path.places) + local * np.interp(times, path.times, path.facing)
-        column, row = (
-            np.floor(part / self._cell % 2**20).astype(np.int64) for part in (points.real, points.imag)
-        )
+
+    def spans(self) -> Array:
+        """(stretches, 2) the sonar's first and last stamp in each."""
+        ends = np.flatnonzero(np.diff(self._stretches, prepend=-1, append=-1))
+        return np.column_stack([self._echoes[ends[:-1], 0], self._echoes[ends[1:] - 1, 0]])
+
+    def navigated(self, config: Config) -> Array:
+        """(stretches,) whether velocity and heading were measured afresh all through each."""
+        spans, attitude = self.spans() + config.sonar.time_offset, self.attitude(config)
+        streams = [self.evidence.odometry]
+        if attitude:
+            headings = np.column_stack(
+                [attitude.stamps + config.imu.time_offset, attitude.world_R_sensor[:, 0]]
+            )
+            streams = [self.evidence.velocities + np.array([config.dvl.time_offset, 0, 0, 0]), headings]
+        navigated = np.ones(len(spans), bool)
+        for rows in streams:
+            fresh = rows[1:, 0][np.diff(rows[:, 1:], axis=0).any(axis=1)]
+            for index, (start, end) in enumerate(spans):
+                moments = np.r_[start, fresh[(fresh > start) & (fresh < end)], end]
+                navigated[index] &= np.diff(moments).max() < _LONGEST_SILENCE
+        return navigated
+
+    def _poses_at_echoes(self, config: Config) -> tuple[Array, Array]:
+        path, offset = self.path(config), config.sonar.time_offset
+        assert path
+        if self._interpolated[:2] != (path, offset):
+            times = self._echoes[:, 0] + offset
+            places, facing = (np.interp(times, path.times, each) for each in (path.places, path.facing))
+            self._interpolated = path, offset, places, facing
+        return self._interpolated[2:]
+
+    def _count_cells(self, points: Array) -> Array:
+        """For each stretch. The points are in units of a cell."""
+        column, row = (np.floor(part).astype(np.int64) & 2**21 - 1 for part in (points.real, points.imag))
+        # One integer names a cell of one stretch, so that sorting brings its echoes together.
         cells = np.sort(self._stretches << 42 | column << 21 | row)
-        return np.bincount(cells[np.diff(cells, prepend=-1) != 0] >> 42)
+        distinct = cells[1:][cells[1:] != cells[:-1]]
+        return np.bincount(np.append(cells[0], distinct) >> 42)
 
     def _reckon(self, config: Config) -> Path | None:
         if len(odometry := self.evidence.odometry):
-            return Path(odometry[:, 0], odometry[:, 1] + 1j * odometry[:, 2], np.exp(1j * odometry[:, 3]))
+            left = 1j if config.nav.odometry_z == "up" else -1j
+            return Path(odometry[:, 0], odometry[:, 1] + left * odometry[:, 2], np.exp(left * odometry[:, 3]))
         attitude = self.attitude(config)
         if not attitude or len(self.evidence.velocities) < 2:
             return None
@@ -165,13 +212,15 @@ def _spread(count: int, most: int) -> Array:
 
 
 def _attitude(evidence: Evidence, config: Config) -> Attitude | None:
+    if len(evidence.odometry):  # A run would not use it.
+        return None
     condition, unknown = Conditioner(config, Tally()), (np.nan,) * 3
     rows = [
         (sample.time, *orientation, *(sample.angular_velocity or unknown), *(sample.acceleration or unknown))
         for sample in evidence.imu
         if (orientation := getattr(condition(sample), "orientation", None))
     ]
-    if len(rows) < 4:
+    if len(rows) < 4 or len({row[1:5] for row in rows}) == 1:  # A frozen orientation is none.
         return None
     table = np.array(rows)
     table[~(np.abs(table) < 1e12)] = np.nan

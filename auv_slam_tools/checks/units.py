@@ -17,6 +17,8 @@ _WIDEST_STEP = 0.2  # rad between two beams
 _FASTEST = 5.0  # m/s; no vehicle with a scanning sonar keeps that up
 _SLOWEST = 0.03  # m/s
 _USUAL_SPEED = 0.5  # m/s
+_SCALES = np.geomspace(0.25, 4, 49)
+_USUAL_SCALES = 0.8, 1.12  # that the picture gives for a sound DVL
 _FASTEST_TUMBLE = 0.5  # rad/s, kept up
 
 
@@ -93,6 +95,27 @@ def dvl_speed(trial: Trial, config: Config) -> Iterator[Finding]:
     elif gain(trial.smear(config), smears[best]):  # Otherwise the vehicle really did stand still.
         text = f"The DVL's speed is {best:g} times too low for the sonar: m/s were read as {factors[best]}."
         yield Finding(text, changes[best])
+
+
+def dvl_scale(trial: Trial, config: Config) -> tuple[float, list[Finding]]:
+    """The factor on the DVL's speed that sharpens the picture most, as for knots or feet, and the gain."""
+    if len(trial.evidence.odometry) or not len(before := trial.smear(config)):
+        return 0.0, []
+
+    def change(factor: float) -> dict[str, object]:
+        return {"dvl.axis_scale": np.multiply(config.dvl.axis_scale, factor).round(6).tolist()}
+
+    smears = [trial.smear(override(config, change(factor))) for factor in _SCALES]
+    best = 1 + int(np.convolve(np.sum(smears, axis=1), np.ones(3), "valid").argmin())
+    factor, gained = round(float(_SCALES[best]), 2), gain(before, smears[best])
+    # Along a straight wall a slower vehicle always fills fewer cells, so the least scale proves nothing.
+    if not (gained and 1 < best < len(_SCALES) - 2) or _USUAL_SCALES[0] < factor < _USUAL_SCALES[1]:
+        return 0.0, []
+    text = (
+        f"The sonar contradicts the DVL: it sees the vehicle go {factor:g} times as fast. "
+        "Check the DVL's units, the sonar's range, and the speed of sound in both."
+    )
+    return gained, [Finding(text, change(factor), inferred=True)]
 
 
 def _gyro_ratio(attitude: Attitude | None, config: Config) -> float | None:

@@ -12,6 +12,7 @@ from auv_slam_tools.recordings.base import time_offset
 GOOD_FIT = 0.8
 
 _LEG = 30.0  # s over which motions are compared
+_TURN_WINDOW = 4.0  # s over which turns are
 _LEAST_LEGS = 8
 _LEAST_DIVE = 0.1  # m in a leg
 _LEAST_TRAVEL = 3.0  # m in a leg
@@ -32,6 +33,25 @@ def depth_agreement(trial: Trial, config: Config) -> int:
         return 0
     correlation = np.corrcoef(rises, falls)[0, 1]
     return int(np.sign(correlation)) if abs(correlation) > max(0.6, 2.5 / len(rises) ** 0.5) else 0
+
+
+def odometry_handedness(trial: Trial, config: Config) -> int:
+    """1 if the odometry, as configured, turns the way that the gyro does, -1 if not, and 0 if unknown."""
+    path = trial.path(config)
+    samples = [sample for sample in trial.evidence.imu if sample.angular_velocity]
+    if not (path and len(trial.evidence.odometry) and len(samples) > 1):
+        return 0
+    times = np.array([sample.time for sample in samples]) + config.imu.time_offset
+    # The specific force points up, whatever the sensor's stated mount.
+    up = np.array([sample.acceleration or config.imu.rotation[2] for sample in samples]).mean(axis=0)
+    rates = np.array([sample.angular_velocity for sample in samples]) @ up * config.imu.rate_scale
+    moments = np.arange(max(times[0], path.times[0]), min(times[-1], path.times[-1]), _TURN_WINDOW)
+    by_gyro = np.diff(np.interp(moments, times, np.cumsum(rates * np.diff(times, prepend=times[0]))))
+    by_odometry = np.diff(np.interp(moments, path.times, np.unwrap(np.angle(path.facing))))
+    if len(by_gyro) < _LEAST_LEGS or not (by_gyro.std() > 0 and by_odometry.std() > 0):
+        return 0
+    correlation = np.corrcoef(by_gyro, by_odometry)[0, 1]
+    return int(np.sign(correlation)) if abs(correlation) > 0.6 else 0
 
 
 def gps_fit(trial: Trial, config: Config) -> complex:

@@ -1,40 +1,54 @@
 """`auv-slam check`: what is wrong with a recording or a vehicle file, and the lines that mend it."""
 
 import argparse
+import re
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 
 from auv_slam_common.config import Config
-from auv_slam_common.config.parameters import describe
-from auv_slam_common.config.vehicle_file import load_vehicle, spell
+from auv_slam_common.config.vehicle_file import MAX_BYTES, load_vehicle
 from auv_slam_common.errors import InputError
-from auv_slam_common.text import printable
-from auv_slam_tools.checks.diagnosis import Diagnosis, diagnose
-from auv_slam_tools.checks.evidence import gather
-from auv_slam_tools.checks.finding import Finding
-from auv_slam_tools.checks.health import describe_sensors, health_findings, health_warnings
+from auv_slam_common.text import printable, read_text
+from auv_slam_tools.checks.diagnosis import Diagnosis
+from auv_slam_tools.checks.finding import Finding, mending_flags, mending_lines
+from auv_slam_tools.checks.health import describe_sensors, health_warnings
+from auv_slam_tools.checks.investigation import investigate, slam_findings
 from auv_slam_tools.checks.mounts import mount_findings
 from auv_slam_tools.commands import options
-from auv_slam_tools.commands.progress import with_progress
+from auv_slam_tools.commands.progress import watcher
 from auv_slam_tools.recordings.formats import names_a_recording
 
 _WIDTH = 100
+_ENTRY = re.compile(r"^[ \t]*[a-z][\w.]*[ \t]*:(\s|$)", re.MULTILINE | re.IGNORECASE)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_input_arguments(parser, "a ROS 1 or 2 bag, a folder of logs, or a vehicle file")
+    options.add_input_arguments(parser, "a recording, or a vehicle file")
 
 
 def main(arguments: argparse.Namespace) -> int:
     options.hold_back_log()
-    is_recording = names_a_recording(arguments.input)
-    diagnosis = _check_recording(arguments) if is_recording else _check_vehicle(arguments)
-    if not diagnosis.findings:
-        print("No mistake found.")
-        return 0
-    _print_findings(diagnosis.findings, diagnosis.config)
-    count = len(diagnosis.findings)
-    raise InputError(f"{arguments.input} has {count} problem{'s' * (count > 1)}")
+    is_vehicle_file = _is_vehicle_file(arguments.input)
+    diagnosis = _check_vehicle(arguments) if is_vehicle_file else _check_recording(arguments)
+    if count := len(diagnosis.findings):
+        _print_findings(diagnosis.findings, diagnosis.config)
+        raise InputError(f"{arguments.input} has {count} problem{'s' * (count > 1)}")
+    if is_vehicle_file:
+        print("No mistake found in the file itself. Only a recording can show whether it fits the vehicle.")
+    else:
+        print("Not all could be tested; the rest is in order." if diagnosis.untested else "No mistake found.")
+    return 0
+
+
+def _is_vehicle_file(path: Path) -> bool:
+    """By its name, or else by being a short text with entries."""
+    if names_a_recording(path):
+        return False
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return True
+    text = read_text(path, MAX_BYTES) if path.stat().st_size <= MAX_BYTES else ""
+    return "\0" not in text and bool(_ENTRY.search(text))
 
 
 def _check_vehicle(arguments: argparse.Namespace) -> Diagnosis:
@@ -45,19 +59,18 @@ def _check_vehicle(arguments: argparse.Namespace) -> Diagnosis:
 
 def _check_recording(arguments: argparse.Namespace) -> Diagnosis:
     recording = options.open_input(arguments)
-    evidence = gather(
-        recording, with_progress(recording.measurements(), "Reading", lambda: recording.progress)
-    )
-    diagnosis = diagnose(evidence, recording.config)
-    diagnosis.findings[:0] = health_findings(recording, evidence)
+    found = investigate(recording, recording.config, watch=watcher(recording))
+    evidence, diagnosis = found.evidence, found.diagnosis
+    diagnosis.add(slam_findings(found, recording.concerns))
     print(printable("\n".join(describe_sensors(recording, evidence))))
-    if diagnosis.sonar_offset is None:
-        print("Axes and clock offsets are untested: that takes a few minutes under way among walls.")
-    else:
-        print(
-            f"Clock offset: {diagnosis.sonar_offset:+.1f} s on the sonar's stamps gives the sharpest picture"
-        )
-    for warning in (*recording.warnings, *evidence.warnings, *health_warnings(evidence)):
+    if (offset := diagnosis.sonar_offset) is not None:
+        print(f"Clock offset: {offset:+.1f} s on the sonar's stamps gives the sharpest picture")
+    for sentence in diagnosis.untested:
+        print(sentence)
+    result = found.mended_result or found.result
+    warnings = [*recording.warnings, *(result or evidence).warnings, *health_warnings(evidence)]
+    listed = {finding.text for finding in diagnosis.findings}
+    for warning in dict.fromkeys(found.unexplained(each for each in warnings if each not in listed)):
         print(f"warning: {printable(warning)}")
     print()
     return diagnosis
@@ -65,7 +78,6 @@ def _check_recording(arguments: argparse.Namespace) -> Diagnosis:
 
 def _print_findings(findings: Sequence[Finding], mended: Config) -> None:
     """Where two findings change one parameter, both show the value that mends both."""
-    values = {name: value for name, _, value in describe(mended)}
     for number, finding in enumerate(findings, 1):
         print(
             textwrap.fill(
@@ -79,8 +91,7 @@ def _print_findings(findings: Sequence[Finding], mended: Config) -> None:
         )
         if finding.changes:
             print("   In the vehicle file, set:")
-        for name in finding.changes:
-            print(f"     {name}: {spell(values[name])}")
-    if names := dict.fromkeys(name for finding in findings for name in finding.changes):
-        flags = (f"--set {name}={spell(values[name]).strip('[]').replace(' ', '')}" for name in names)
-        print(f"\nOr add to the command: {' '.join(flags)}")
+        for line in mending_lines(finding.changes, mended):
+            print(f"     {line}")
+    if names := [name for finding in findings for name in finding.changes]:
+        print(f"\nOr add to the command: {mending_flags(names, mended)}")

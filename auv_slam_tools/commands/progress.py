@@ -9,6 +9,8 @@ from auv_slam_common.records import Measurement
 from auv_slam_tools.recordings import Recording
 
 Item = TypeVar("Item")
+# Wraps each pass over a recording, and is told its title.
+Watcher = Callable[[Iterable[Measurement], str], Iterable[Measurement]]
 
 _ITEMS_PER_LOOK = 256
 _QUIET = 1.0  # s before a bar appears
@@ -40,6 +42,6 @@ def with_progress(items: Iterable[Item], label: str, fraction: Callable[[], floa
             bar.close()
 
 
-def watcher(recording: Recording) -> Callable[[Iterable[Measurement], str], Iterator[Measurement]]:
+def watcher(recording: Recording) -> Watcher:
     """Shows the progress of each pass over a recording, under its title."""
     return lambda readings, title: with_progress(readings, title, lambda: recording.progress)

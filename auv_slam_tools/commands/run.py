@@ -1,15 +1,14 @@
 """`auv-slam run`: SLAM on a recording, through the same core as the nodes."""
 
 import argparse
-import gc
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 from auv_slam_common.config import Config
 from auv_slam_common.config.navigation import ESTIMATORS
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError
-from auv_slam_common.records import GpsFix
 from auv_slam_common.text import printable
 from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_tools.checks.assessment import run_recording
@@ -46,8 +45,8 @@ def main(arguments: argparse.Namespace) -> int:
     }
     config = override(recording.config, {name: value for name, value in flags.items() if value is not None})
     check_outputs(arguments.out, report=not arguments.no_report)
-    _require_sensors(recording, config, arguments.out)
-    gc.freeze()  # The collector need not go through the imported modules again and again.
+    if recording.is_sonar_only():
+        _refuse_with_a_picture(recording, arguments.out)
     result = run_recording(recording, config, watcher(recording))
     inputs = [arguments.vehicle] if arguments.vehicle else []
     summary = write_outputs(arguments.out, result, recording, config, not arguments.no_report, inputs)
@@ -59,18 +58,13 @@ def main(arguments: argparse.Namespace) -> int:
     return _NOT_GOOD if arguments.strict and result.judgement.verdict is not Verdict.GOOD else 0
 
 
-def _require_sensors(recording: Recording, config: Config, out: Path) -> None:
-    if missing := recording.missing_for_slam():
-        message = f"{recording.path}: {missing}"
-        if recording.is_sonar_only():
-            from auv_slam_tools.output.sonar_picture import save_sonar_picture
+def _refuse_with_a_picture(recording: Recording, out: Path) -> NoReturn:
+    from auv_slam_tools.output.sonar_picture import save_sonar_picture
 
-            message += f". The sonar's picture is in {save_sonar_picture(recording, out)}"
-        raise InputError(". ".join([message, *recording.warnings]))
-    if config.gps.use and GpsFix not in recording.sources:
-        raise InputError(
-            f"{recording.path}: GPS is asked for, but has no source ({recording.absence(GpsFix)})"
-        )
+    picture = f"The sonar's picture is in {save_sonar_picture(recording, out)}"
+    raise InputError(
+        ". ".join([f"{recording.path}: {recording.missing_for_slam()}", picture, *recording.warnings])
+    )
 
 
 def _print_summary(summary: Summary, written: Path) -> None:

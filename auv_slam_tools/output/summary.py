@@ -13,6 +13,7 @@ import numpy as np
 from auv_slam_common.config import Config
 from auv_slam_common.text import printable
 from auv_slam_nav.pipeline import Result
+from auv_slam_tools.output.dive_time import dive_times, in_dive_time
 from auv_slam_tools.output.earlier_run import SUMMARY, summary_checksum
 from auv_slam_tools.output.scoring import Score, score
 from auv_slam_tools.recordings import Reference
@@ -64,12 +65,12 @@ class Summary:
 
     @property
     def duration(self) -> float:
-        return float(self.result.trajectory.times[-1]) - self.start
+        return float(np.ptp(dive_times(self.result.trajectory.times, self.result.clock_steps)))
 
     @property
     def distance(self) -> float:
         """In steps of several seconds, since jitter lengthens a finer track."""
-        track = self.result.trajectory
+        track = in_dive_time(self.result).trajectory
         moments = np.linspace(
             track.times[0], track.times[-1], 2 + min(len(track.times), int(self.duration / 8))
         )

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.image import imsave
@@ -12,9 +13,11 @@ from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry.geodesy import Origin, projection
 from auv_slam_common.records import Beam, Measurement
 from auv_slam_common.validation.intake import Intake
+from auv_slam_common.validation.timeline import Timeline
 from auv_slam_nav.maps.grid import OccupancyGrid
 from auv_slam_nav.maps.mosaic import Mosaic, draw_mosaic
 from auv_slam_tools.commands.progress import with_progress
+from auv_slam_tools.output.dive_time import dive_times, in_dive_time
 from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.recordings import Recording
 from auv_slam_tools.report.activity import Activity
@@ -22,6 +25,7 @@ from auv_slam_tools.report.page import render_page
 
 
 def report_files(summary: Summary, grid: OccupancyGrid, recording: Recording) -> dict[str, str | bytes]:
+    summary = _in_dive_time(summary)
     track, estimate = summary.result.trajectory, summary.result.estimate
     found = estimate.calibration.values()
     config = override(
@@ -35,6 +39,18 @@ def report_files(summary: Summary, grid: OccupancyGrid, recording: Recording) ->
     return files | {"report.html": render_page(summary, grid, mosaic, activity)}
 
 
+def _in_dive_time(summary: Summary) -> Summary:
+    steps, reference = summary.result.clock_steps, summary.reference
+    return replace(
+        summary,
+        result=in_dive_time(summary.result),
+        reference=reference and replace(reference, times=dive_times(reference.times, steps)),
+        scores={
+            name: replace(each, times=dive_times(each.times, steps)) for name, each in summary.scores.items()
+        },
+    )
+
+
 class _SilentTally(Tally):
     def warn(self, event: str, sentence: str, number: int = 1) -> None:
         """The first pass has said it already."""
@@ -43,7 +59,7 @@ class _SilentTally(Tally):
 def _beams(measurements: Iterable[Measurement], config: Config, activity: Activity) -> Iterator[Beam]:
     """Admits what the run admitted, and tallies all of it on the way."""
     intake = Intake(config, _SilentTally())
-    for measurement in measurements:
+    for measurement in Timeline(config, intake.tally, live=False).mended(measurements):
         rewinds, admitted = intake.rewinds, intake.admit(measurement)
         if intake.rewinds > rewinds and activity.channels():
             return

@@ -62,7 +62,7 @@ def test_each_layer_of_configuration_overrides_the_one_before(command, logs, tmp
 @pytest.mark.parametrize(
     ("remove", "flags", "message"),
     [
-        ("DVL", (), r"no DVL \(no file named \*_DVL.log\)"),
+        ("MTi", (), r"no attitude sensor \(no file named \*_MTi.log\)"),
         ("IS", (), "no sonar"),
         ("SETUP", (), r"\*_SETUP.log"),
         ("DGPS", ("--use-gps",), "GPS is asked for"),
@@ -95,7 +95,7 @@ def test_a_sonar_alone_gives_its_picture_and_says_what_is_missing(command, tmp_p
     write_bag(tmp_path / "bag", of_kind(small_dive()[1], Beam), Config())
     status, _, error = command("run", "bag", "--out", "o")
     assert status == 2
-    assert re.search(r"no DVL .* no attitude sensor .* picture is in o/sonar.png", error)
+    assert re.search(r"no attitude sensor .* picture is in o/sonar.png", error)
     assert [path.name for path in (tmp_path / "o").iterdir()] == ["sonar.png"]
     assert (tmp_path / "o" / "sonar.png").stat().st_size > 50_000
 
@@ -111,7 +111,8 @@ def test_check_reports_rates_gaps_and_lock(command, tmp_path):
     assert re.search(r"sonar +\d+ +14\.[23] .* 1, longest (6\.9|7\.[01]) s", out)
     assert re.search(r"attitude sensor +\d+ +10\.0 .* none", out)
     assert re.search(r"Bottom lock: 9\d\.\d% .* longest loss [23]\.\d s", out)
-    assert out.endswith("No mistake found.\n")
+    assert "Axes and clock offsets are untested" in out
+    assert "No mistake found" not in out
 
 
 def test_the_lines_and_the_flags_that_check_gives_both_mend_the_recording(command, tmp_path):
@@ -156,3 +157,40 @@ def test_a_missing_library_is_named(logs, tmp_path):
     done = subprocess.run(words, capture_output=True, text=True, cwd=Path(__file__).parents[2])
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "pip install rosbags" in done.stderr
+
+
+def test_the_verdict_comes_last_and_strict_makes_it_the_status(command, logs, tmp_path):
+    status, out, _ = command("run", logs, "--out", "o", "--no-report", "--strict")
+    assert (status, out.splitlines()[-1]) == (0, "Verdict: good")
+    for flags, expected in (((), 0), (("--strict",), 1)):
+        status, out, _ = command(
+            "run", logs, "--out", "o", "--no-report", "--set", "sonar.rpy=90,0,0", *flags
+        )
+        summary = json.loads((tmp_path / "o" / "summary.json").read_text())
+        assert (status, out.splitlines()[-1]) == (expected, f"Verdict: {summary['verdict']}")
+        assert summary["reasons"][0] in out
+
+
+def test_a_runs_own_configuration_can_be_edited_and_used_in_the_same_folder(command, logs, tmp_path):
+    command("run", logs, "--out", "o", *QUICK)
+    edited = (vehicle := tmp_path / "o" / "config.yaml").read_text().replace("Ictineu", "Mine  # at last")
+    vehicle.write_text(edited)
+    assert command("run", logs, "--out", "o", "--vehicle", vehicle, *QUICK)[0] == 0
+    assert vehicle.read_text() == edited
+    assert load_vehicle("o/config.1.yaml", Config()).name == "Mine"
+
+
+@pytest.mark.parametrize("content", [bytes(range(256)), b"a: 1\n" * 20_000, b"1 2 3"], ids=len)
+def test_check_takes_no_unknown_file_for_a_vehicle_file(command, tmp_path, content):
+    (tmp_path / "dive.dat").write_bytes(content)
+    status, _, error = command("check", "dive.dat")
+    assert status == 2
+    assert "not a recording" in error
+
+
+def test_the_version_is_that_of_the_manifest(command, capsys):
+    with pytest.raises(SystemExit):
+        command("--version")
+    name, version = capsys.readouterr().out.split()
+    assert name == "auv-slam"
+    assert f"<version>{version}</version>" in (Path(__file__).parents[2] / "package.xml").read_text()

@@ -6,12 +6,14 @@ import pytest
 from support.dives import of_kind
 from support.mistakes import MISTAKES, InMemory, as_the_vehicle_sees
 
+from auv_slam_common.config.parameters import override
 from auv_slam_common.geometry import so3
-from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample, Odometry
+from auv_slam_common.records import Beam, Detections, DvlReport, GpsFix, ImuSample, Odometry
 from auv_slam_tools.checks.diagnosis import diagnose
 from auv_slam_tools.checks.evidence import gather
 from auv_slam_tools.recordings import open_recording
 from auv_slam_tools.simulation import BLUEROV2, ICTINEU, Scenario, simulate
+from auv_slam_tools.simulation.faults import dvl_turned
 
 # The marina takes longer, so it gets one mistake of each kind.
 IN_THE_MARINA = (
@@ -134,3 +136,69 @@ def test_degrees_inside_a_quaternion_are_named_but_cannot_be_mended(cave):
     (finding,) = diagnosis_of(list(map(in_degrees, of_kind(cave[0], ImuSample))), cave[1]).findings
     assert "degrees were probably used as radians" in finding.text
     assert not finding.changes
+
+
+def with_head(records, error):
+    """`error` gives the degrees that are added to the head's angle, so many seconds into the dive."""
+    start = records[0].time
+    return [
+        replace(each, angle=each.angle + math.radians(error(each.time - start)))
+        if isinstance(each, Beam)
+        else each
+        for each in records
+    ]
+
+
+@pytest.mark.parametrize("error", [lambda t: 30 * (t > 200), lambda t: -t / 6], ids=["once", "steadily"])
+def test_a_head_that_loses_steps_is_named_and_gets_no_mend(cave, error):
+    (finding,) = diagnosis_of(with_head(cave[0], error), cave[1]).findings
+    assert "lose steps" in finding.text
+    assert not finding.changes
+
+
+def test_a_disagreement_that_passes_is_the_dvls(cave):
+    records = cave[0]
+    during = [120 <= each.time - records[0].time < 180 for each in records]
+    planted = [b if now else a for a, b, now in zip(records, dvl_turned(records, 50), during, strict=True)]
+    (finding,) = diagnosis_of(planted, cave[1]).findings
+    assert "contradicts the DVL between 120 and 180 s" in finding.text
+
+
+def test_the_direction_of_travel_tells_a_turned_dvl_from_a_turned_head(cave):
+    (dvl,) = diagnosis_of(list(dvl_turned(cave[0], 35)), cave[1]).findings
+    assert dvl.changes["dvl.rpy"] == pytest.approx((0, 0, -60 + 35 + 5), abs=4)
+    (head,) = diagnosis_of(with_head(cave[0], lambda _: 35), cave[1]).findings
+    assert head.changes["sonar.angle_offset"] == pytest.approx(-35 - 5, abs=4)
+
+
+def test_the_sonar_finds_a_dvl_in_knots(cave):
+    (finding,) = diagnosis_of(cave[0], override(cave[1], {"dvl.axis_scale": [1.944] * 3})).findings
+    assert finding.changes["dvl.axis_scale"] == pytest.approx([1] * 3, abs=0.08)
+
+
+@pytest.mark.parametrize("head", [1, -1])
+@pytest.mark.parametrize("up", [1, -1])
+def test_a_gyro_tells_z_down_odometry_from_a_mirrored_sonar(mission, cave, head, up):
+    level = mission.truth[:, 1:] * (1, up, 0, 0, 0, up)
+    poses = [
+        Odometry(t, pose, np.zeros(6), np.eye(6), np.eye(6))
+        for t, pose in zip(mission.truth[:, 0], level, strict=True)
+    ]
+    beams = [replace(beam, angle=head * beam.angle) for beam in of_kind(cave[0], Beam)]
+    recording = InMemory(sorted(beams + poses, key=lambda each: each.time), cave[1])
+    recording.replaced_measurements = lambda: iter(of_kind(cave[0], ImuSample))
+    config = diagnose(gather(recording, recording.records), cave[1]).config
+    assert (config.sonar.angle_scale, config.nav.odometry_z) == (head, "up" if up > 0 else "down")
+
+
+def test_ready_made_scans_are_judged_like_beams(cave):
+    echoes = gather(InMemory(*cave), cave[0]).echoes
+    scans = [
+        Detections(times[-1], -angles, 0 * angles, ranges, times - times[-1], 0 * ranges + 200)
+        for times, angles, ranges in (part.T for part in np.array_split(echoes, 25))
+    ]
+    records = sorted(
+        [each for each in cave[0] if not isinstance(each, Beam)] + scans, key=lambda each: each.time
+    )
+    (finding,) = diagnosis_of(records, cave[1]).findings
+    assert finding.changes == {"sonar.angle_scale": -1}

@@ -1,0 +1,167 @@
+"""The whole diagnosis of a recording. The quick checks propose mends, and SLAM itself confirms them."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
+from auv_slam_common.errors import InputError
+from auv_slam_common.records import Measurement
+from auv_slam_nav.pipeline import Result, run_pipeline
+from auv_slam_nav.slam.estimator import Status
+from auv_slam_tools.checks.axes import sonar_mistakes
+from auv_slam_tools.checks.diagnosis import Diagnosis, diagnose
+from auv_slam_tools.checks.evidence import Evidence, gather
+from auv_slam_tools.checks.finding import Finding, mended
+from auv_slam_tools.checks.health import health_findings
+from auv_slam_tools.checks.mounts import sweeps_vertically
+from auv_slam_tools.checks.plausibility import judge, misfits
+from auv_slam_tools.commands.progress import Watcher
+from auv_slam_tools.recordings import Recording
+
+_PLAIN_SLAM = {"slam.estimator": "graph", "slam.map": "", "slam.localize": False, "slam.initial_pose": ""}
+_LEAST_TRACKED = 0.8  # of the scans that were tracked before a mend
+_FEWEST_TRACKED = 3
+_SCREENED = 20_000  # readings: some five to ten minutes
+_SETTING = re.compile(r"`(\w+\.\w+): ([^`]+)`")
+_ALTERNATIVE = re.compile(r"`.*(\bor\b|otherwise|;)")
+_SUPERSEDED = ("open water", "Is sonar.rpy right?")  # guesses at the cause, made without a diagnosis
+
+
+@dataclass(frozen=True, eq=False)
+class Investigation:
+    evidence: Evidence
+    diagnosis: Diagnosis
+    result: Result | None  # of SLAM as configured, unless it was refused
+    mended_result: Result | None  # of SLAM with the mends, if there are any and they were confirmed
+    refusal: str = ""
+
+    def unexplained(self, sentences: Iterable[str]) -> list[str]:
+        """Without those that a finding explains, or that advise on a parameter which a finding sets."""
+        findings = self.diagnosis.findings
+        covered = [name for finding in findings for name in finding.changes]
+        if self.mended_result or sweeps_vertically(self.diagnosis.config):
+            covered += _SUPERSEDED
+        return [each for each in sentences if not any(words in each for words in covered)]
+
+
+def investigate(
+    recording: Recording, config: Config, result: Result | None = None, watch: Watcher | None = None
+) -> Investigation:
+    """`result` is that of SLAM with `config`, if it has been run already."""
+    trials = _Trials(recording, config, watch)
+    if result and config == override(config, _PLAIN_SLAM):
+        trials.as_configured = result
+    evidence = gather(recording, trials.read("Checking"))
+    diagnosis, mended_result = diagnose(evidence, config), None
+    if diagnosis.config != config:
+        mended_result = trials.confirm(diagnosis.config)
+        if not mended_result:
+            diagnosis = _without_inferences(diagnosis, config)
+    if not mended_result and diagnosis.sonar_offset is None and _only_slam_can_tell(diagnosis, trials):
+        mended_result = _try_usual_mistakes(diagnosis, trials)
+    diagnosis.findings[:0] = health_findings(recording, evidence)
+    return Investigation(evidence, diagnosis, trials.as_configured, mended_result, trials.refusal)
+
+
+def slam_findings(investigation: Investigation, concerns: Sequence[str]) -> Iterator[Finding]:
+    """What the checks on entry and the estimator found, and the mends leave unexplained."""
+    result = investigation.mended_result or investigation.result
+    if not result:
+        if not investigation.diagnosis.findings:
+            yield Finding(f"SLAM cannot run: {investigation.refusal}")
+        return
+    for sentence in investigation.unexplained([*judge(result, concerns).reasons, *result.mended]):
+        is_plain_advice = not _ALTERNATIVE.search(sentence)
+        yield Finding(sentence, dict(_SETTING.findall(sentence)) if is_plain_advice else {})
+
+
+class _Trials:
+    """Runs of the graph estimator, without a saved map."""
+
+    def __init__(self, recording: Recording, config: Config, watch: Watcher | None) -> None:
+        self._recording, self._config, self._watch = recording, config, watch
+        self.refusal = ""
+
+    def read(self, title: str) -> Iterable[Measurement]:
+        readings = self._recording.measurements()
+        return self._watch(readings, title) if self._watch else readings
+
+    @cached_property
+    def as_configured(self) -> Result | None:
+        try:
+            return self._run(self._config, "SLAM")
+        except InputError as error:
+            self.refusal = str(error)
+            return None
+
+    def confirm(self, config: Config) -> Result | None:
+        """The result with this configuration, if the walls then fit the map."""
+        result, before = self.screen(config, None), self.as_configured
+        is_worse = result and before and _tracked(result) < _LEAST_TRACKED * _tracked(before)
+        return None if is_worse else result
+
+    def screen(self, config: Config, readings: int | None = _SCREENED) -> Result | None:
+        """The same, from the start of the dive alone."""
+        try:
+            result = self._run(config, "Trying a mend", readings)
+        except InputError:
+            return None
+        return result if _tracked(result) >= _FEWEST_TRACKED and not misfits(result) else None
+
+    def _run(self, config: Config, title: str, readings: int | None = None) -> Result:
+        if missing := self._recording.missing_for_slam():
+            raise InputError(missing)
+        own, self._recording.config = self._recording.config, config  # Its time offsets order the readings.
+        try:
+            return run_pipeline(islice(self.read(title), readings), override(config, _PLAIN_SLAM))
+        finally:
+            self._recording.config = own
+
+
+def _tracked(result: Result) -> int:
+    return sum(each.fix.status is Status.TRACKING for each in result.corrections)
+
+
+def _without_inferences(diagnosis: Diagnosis, config: Config) -> Diagnosis:
+    """A mend that sharpens the picture without making it right is a guess, and is not offered."""
+    certain = [finding for finding in diagnosis.findings if not finding.inferred]
+    if len(certain) == len(diagnosis.findings):
+        return diagnosis
+    remaining = Diagnosis(config, untested=["No setting that was tried makes the sonar's picture right."])
+    remaining.add(certain)
+    return remaining
+
+
+def _only_slam_can_tell(diagnosis: Diagnosis, trials: _Trials) -> bool:
+    """As without a DVL or a heading, where dead reckoning draws no picture."""
+    is_mendable = all(finding.changes for finding in diagnosis.findings)
+    before = trials.as_configured
+    return is_mendable and not sweeps_vertically(diagnosis.config) and bool(before and misfits(before))
+
+
+def _try_usual_mistakes(diagnosis: Diagnosis, trials: _Trials) -> Result | None:
+    """Without a DVL every zero of the head fits alike. The vehicle is then taken to move bow first."""
+    fitting = [
+        (_sideslip(result), findings)
+        for findings in sonar_mistakes(diagnosis.config)
+        if (result := trials.screen(mended(diagnosis.config, findings)))
+    ]
+    if not fitting:
+        return None
+    _, findings = min(fitting, key=lambda pair: pair[0])
+    if result := trials.confirm(mended(diagnosis.config, findings)):
+        diagnosis.add(replace(finding, inferred=True) for finding in findings)
+    return result
+
+
+def _sideslip(result: Result) -> float:
+    """The angle between the bow and the mean direction of travel."""
+    poses = result.trajectory.poses
+    steps = np.diff(poses[:, 0] + 1j * poses[:, 1])
+    return float(abs(np.angle(np.sum(steps * np.exp(-1j * poses[1:, 5])))))
