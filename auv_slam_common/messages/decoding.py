@@ -145,7 +145,8 @@ def vehicle(message: Message, source: str) -> Config:
     the dive's map, nor need the one that it started from.
     """
     config = parse_vehicle(message.data, Config(), source)
-    ros = replace(config.ros, map_folder="", mounts_from_tf=False)
+    of_one_run = ("map_folder", "mounts_from_tf", "publish_map_tf", "publish_odom_tf", "odometry_rate")
+    ros = replace(config.ros, **{name: getattr(Config().ros, name) for name in of_one_run})
     return replace(config, ros=ros, slam=SlamOptions(estimator=config.slam.estimator))
 
 

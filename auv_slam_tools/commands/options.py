@@ -33,7 +33,7 @@ def add_topic_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def add_input_arguments(
-    parser: argparse.ArgumentParser, kinds: str = "a ROS 1 or 2 bag, or a folder of logs"
+    parser: argparse.ArgumentParser, kinds: str = "a ROS 1 or 2 bag, or a folder of logs (Ping Viewer and .tlog, or Ictineu)"
 ) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help=kinds)
     add_vehicle_arguments(parser)
@@ -54,7 +54,7 @@ def configure(arguments: argparse.Namespace, base: Config) -> Config:
 
 def open_input(arguments: argparse.Namespace) -> Recording:
     """The recording, with the flags applied to its configuration."""
-    configure(arguments, Config())  # A slip of the pen should not wait for a large bag to open.
+    configure(arguments, Config())  # A mistyped flag should not wait for a large bag to open.
     recording = open_recording(arguments.input, arguments.topic)
     recording.config = configure(arguments, recording.config)
     return recording

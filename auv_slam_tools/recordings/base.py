@@ -51,6 +51,8 @@ def time_offset(config: Config, kind: type) -> float:
 
 
 class Recording(ABC):
+    has_topics = False
+
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path
         self.config = config  # Replace it to change the time offsets by which measurements are ordered.
@@ -124,6 +126,9 @@ class Recording(ABC):
     def dismiss_concern(self, subject: str) -> None:
         """It has proved harmless, and is left as a warning."""
         self._concerns.discard(subject)
+
+    def withdraw(self, subject: str) -> None:
+        self._warnings.pop(subject, None)
 
     def time_offset(self, kind: type) -> float:
         return time_offset(self.config, kind)

@@ -21,7 +21,11 @@ STORAGES = ("mcap", "sqlite3")
 _BAG_NAME = re.compile(r".*\.(bag(\.active)?|(mcap|db3)(\.zstd?)?)", re.IGNORECASE)
 _BAG_MAGICS = (b"#ROSBAG V2", b"\x89MCAP")
 _TABLES = (".csv", ".csv.gz")
-_KINDS = "a ROS bag (.mcap, .db3 or .bag) or Ictineu logs (*_IS.log, *_DVL.log, *_MTi.log, *_SETUP.log)"
+_PILOT_SUFFIXES = (".bin", ".tlog")
+_KINDS = (
+    "a ROS bag (.mcap, .db3 or .bag), a Ping Viewer log (.bin) with a telemetry log (.tlog), "
+    "or Ictineu logs (*_IS.log, *_DVL.log, *_MTi.log, *_SETUP.log)"
+)
 _LOOKED_AT = 200  # files of a folder
 
 
@@ -36,7 +40,7 @@ def open_recording(path: Path | str, topics: Sequence[str] = ()) -> Recording:
         recording = _open_folder(path, topics) if path.is_dir() else _open_file(path, topics)
     except OSError as error:
         raise unreadable(path, error) from error
-    if topics and isinstance(recording, LogFolder | SweepTable):
+    if topics and not recording.has_topics:
         raise InputError(f"--topic is for bags, and {path} is not one")
     return recording
 
@@ -46,7 +50,7 @@ def names_a_recording(path: Path) -> bool:
     name = path.name.lower()
     known = (
         name == "metadata.yaml"
-        or name.endswith(_TABLES)
+        or name.endswith(_TABLES + _PILOT_SUFFIXES)
         or LOG_NAME.fullmatch(name)
         or _BAG_NAME.fullmatch(name)
     )
@@ -78,6 +82,8 @@ def _open_folder(folder: Path, topics: Sequence[str]) -> Recording:
     bags = [file for file in files if _BAG_NAME.fullmatch(file.name) and file.with_suffix("") not in files]
     if bags:
         return _open_bag(folder, bags, topics)
+    if logs := _open_pilot_logs(folder, [file for file in files if file.suffix.lower() in _PILOT_SUFFIXES]):
+        return logs
     inside = [child.name for child in sorted(folder.iterdir()) if _holds_recording(child)]
     hint = f". Did you mean {folder / inside[0]}?" if inside else ""
     others = (
@@ -98,6 +104,8 @@ def _open_file(path: Path, topics: Sequence[str]) -> Recording:
         return _open_bag(path, [path], topics)
     if path.name.lower().endswith(_TABLES):
         return SweepTable(path)
+    if logs := _open_pilot_logs(path, [path]):
+        return logs
     if other := unreadable_format(path):
         raise InputError(f"{path} is {other}")
     raise InputError(f"{path} is not a recording: it should be {_KINDS}")
@@ -109,6 +117,21 @@ def _open_bag(path: Path, files: Sequence[Path], topics: Sequence[str]) -> Recor
     return Bag(path, files, topics)
 
 
+def _open_pilot_logs(path: Path, files: Sequence[Path]) -> Recording | None:
+    """Those of the files whose content is that of a Ping Viewer log or of a telemetry log."""
+    from auv_slam_drivers.mavlink.tlog import is_tlog
+    from auv_slam_drivers.ping360.viewer_log import is_ping_viewer_log
+    from auv_slam_tools.recordings.pilot.reader import PilotLogs
+
+    sonar_logs = [file for file in files if is_ping_viewer_log(file)]
+    others = [file for file in files if file not in sonar_logs and not unreadable_format(file)]
+    telemetry_logs = [file for file in others if is_tlog(file)]
+    broken = [file for file in others if file.suffix.lower() == ".tlog" and file not in telemetry_logs]
+    if broken and not telemetry_logs:
+        raise InputError(f"{broken[0]} holds no MAVLink telemetry")
+    return PilotLogs(path, sonar_logs, telemetry_logs) if sonar_logs or telemetry_logs else None
+
+
 def _files(folder: Path) -> list[Path]:
     """Without the shadows that macOS leaves on other file systems."""
     return sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("._"))
@@ -117,6 +140,6 @@ def _files(folder: Path) -> list[Path]:
 def _holds_recording(folder: Path) -> bool:
     with suppress(OSError):
         return any(
-            LOG_NAME.fullmatch(file.name) or _BAG_NAME.fullmatch(file.name) for file in folder.iterdir()
+            LOG_NAME.fullmatch(file.name) or _BAG_NAME.fullmatch(file.name) or file.suffix == ".tlog" for file in folder.iterdir()
         )
     return False

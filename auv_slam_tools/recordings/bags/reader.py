@@ -17,7 +17,7 @@ from auv_slam_common.validation.conditioning import MAX_BINS
 from auv_slam_common.validation.timeline import continued
 from auv_slam_tools.recordings.bags.contents import RawMessage
 from auv_slam_tools.recordings.bags.files import BagFiles
-from auv_slam_tools.recordings.bags.ordering import Entry, StampOrder
+from auv_slam_tools.recordings.ordering import Entry, StampOrder
 from auv_slam_tools.recordings.bags.selection import Selection, Source
 from auv_slam_tools.recordings.bags.types import deserializer
 from auv_slam_tools.recordings.bags.vehicle import recorded_vehicle, vehicle_from_frames
@@ -28,6 +28,8 @@ _OWN_CLOCK = 2.0  # s; a sensor with a larger time offset is read in a pass of i
 
 
 class Bag(Recording):
+    has_topics = True
+
     def __init__(self, path: Path, files: Sequence[Path], topics: Sequence[str]) -> None:
         super().__init__(path, Config())
         self._files = BagFiles(files, self.warn)

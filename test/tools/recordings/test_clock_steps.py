@@ -11,7 +11,7 @@ from support.bags import BagMaker
 from auv_slam_common.config import Config
 from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Odometry
 from auv_slam_tools.recordings import open_recording, write_bag
-from auv_slam_tools.recordings.bags.ordering import StampOrder
+from auv_slam_tools.recordings.ordering import StampOrder
 
 START = 1_700_000_000.0
 # Each sensor's interval and delay, and a reading that holds the true time.

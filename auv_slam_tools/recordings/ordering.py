@@ -1,4 +1,4 @@
-"""Puts a bag's readings in the order of their stamps, without ever sorting across a step of a clock.
+"""Puts readings from their order of arrival into that of their stamps, but never across a step of a clock.
 
 Each reading gets a place: its stamp, less the shift of its topic. The shift is zero until the topic's clock
 steps, and then becomes what keeps the topic beside those that arrive with it. Stamps are never changed.
