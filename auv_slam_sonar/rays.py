@@ -26,8 +26,9 @@ class Rays(NamedTuple):
         return Rays(*(values[chosen] for values in self))
 
 
-def rays_of_beams(beams: list[Beam], segmenter: Segmenter) -> Rays:
-    echoes = segmenter.find_in(beams)
+def rays_of_beams(beams: list[Beam], segmenter: Segmenter, depths: Array | None = None) -> Rays:
+    """`depths` (beams,) are the sonar's, below the surface, where they are known."""
+    echoes = segmenter.find_in(beams, depths)
     times = np.array([beam.time for beam in beams])[echoes.beams]
     angles = np.array([beam.angle for beam in beams])[echoes.beams]
     return Rays(times, angles, np.zeros(len(times)), echoes.ranges, echoes.sigmas, echoes.strengths)

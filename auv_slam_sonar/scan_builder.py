@@ -1,6 +1,7 @@
 """Beams or ready-made scans, and odometry, in; undistorted scans out."""
 
 from collections import deque
+from copy import deepcopy
 from math import inf
 
 import numpy as np
@@ -21,6 +22,7 @@ LEAST_LEVEL_SHARE = 2 / 3  # of the echoes; a head that turns in an upright plan
 SONAR_STOPPED = 90.0  # s; longer than beams can lag behind odometry
 
 _MAX_WAITING_DETECTIONS = 128
+_UNKNOWN_DEPTH = 25.0  # m²; odometry that states a larger variance has had no depth to go by
 _DETECTIONS_SPACING = 0.24  # s; ready-made scans that come faster are not looked at
 
 
@@ -51,6 +53,7 @@ class ScanBuilder:
         self._last_beam: Beam | None = None
         self._last_detections_time = -inf
         self._previous_time = -inf
+        self._knows_depth = False
 
     def add_beam(self, beam: Beam) -> list[Scan]:
         admitted = self.intake.admit(beam)
@@ -101,6 +104,7 @@ class ScanBuilder:
         if self.intake.rewinds != self._rewinds:
             self._start()
         self.history.add(admitted)
+        self._knows_depth = admitted.pose_covariance.item(2, 2) < _UNKNOWN_DEPTH
         stopped = self._last_beam and admitted.time > self._last_beam.time + SONAR_STOPPED
         if stopped and (sweep := self._end_sweep()):
             return self._queue(sweep)
@@ -152,9 +156,9 @@ class ScanBuilder:
             beams = self._parts.popleft()
             first, last = beams[0].time, beams[-1].time
             if len(beams) >= MIN_BEAMS and -inf < self._previous_time < first:
-                scans.append(
-                    self._undistorted(PartialScan, rays_of_beams(beams, self._segmenter), first, last)
-                )
+                # The segmenter learns from each sweep, and whole scans must not depend on the parts.
+                rays = self._rays(beams, deepcopy(self._segmenter))
+                scans.append(self._undistorted(PartialScan, rays, first, last))
         return scans
 
     def _from_sweep(self, sweep: list[Beam]) -> Scan | None:
@@ -168,7 +172,7 @@ class ScanBuilder:
             self.tally.warn("beams dropped", "The sonar's clock stood still or went back.", len(beams))
             return None
         self.tally.count("beams used", len(beams))
-        return self._undistorted(Scan, rays_of_beams(beams, self._segmenter), beams[0].time, beams[-1].time)
+        return self._undistorted(Scan, self._rays(beams, self._segmenter), beams[0].time, beams[-1].time)
 
     def _from_detections(self, detections: Detections) -> Scan | None:
         start, end = self._odometry_span()
@@ -190,6 +194,13 @@ class ScanBuilder:
         if role is Role.SKIPPED:
             return None
         return self._undistorted(Scan if role is Role.KEYFRAME else PartialScan, rays, first, last, thin=True)
+
+    def _rays(self, beams: list[Beam], segmenter: Segmenter) -> Rays:
+        if not self._knows_depth:
+            return rays_of_beams(beams, segmenter)
+        track = self.history.track(beams[0].time, beams[-1].time)
+        heights = track.interpolate(track.poses[:, 2], np.array([beam.time for beam in beams]))
+        return rays_of_beams(beams, segmenter, -heights - self._config.sonar.position[2])
 
     def _odometry_span(self) -> tuple[float, float]:
         return (self.history.start, self.history.latest.time) if self.history else (inf, -inf)

@@ -33,7 +33,8 @@ def add_topic_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def add_input_arguments(
-    parser: argparse.ArgumentParser, kinds: str = "a ROS 1 or 2 bag, or a folder of logs (Ping Viewer and .tlog, or Ictineu)"
+    parser: argparse.ArgumentParser,
+    kinds: str = "a ROS 1 or 2 bag, or a folder of logs (Ping Viewer and .tlog, or Ictineu)",
 ) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help=kinds)
     add_vehicle_arguments(parser)

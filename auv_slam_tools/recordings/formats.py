@@ -140,6 +140,7 @@ def _files(folder: Path) -> list[Path]:
 def _holds_recording(folder: Path) -> bool:
     with suppress(OSError):
         return any(
-            LOG_NAME.fullmatch(file.name) or _BAG_NAME.fullmatch(file.name) or file.suffix == ".tlog" for file in folder.iterdir()
+            LOG_NAME.fullmatch(file.name) or _BAG_NAME.fullmatch(file.name) or file.suffix == ".tlog"
+            for file in folder.iterdir()
         )
     return False

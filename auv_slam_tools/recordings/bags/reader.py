@@ -17,11 +17,11 @@ from auv_slam_common.validation.conditioning import MAX_BINS
 from auv_slam_common.validation.timeline import continued
 from auv_slam_tools.recordings.bags.contents import RawMessage
 from auv_slam_tools.recordings.bags.files import BagFiles
-from auv_slam_tools.recordings.ordering import Entry, StampOrder
 from auv_slam_tools.recordings.bags.selection import Selection, Source
 from auv_slam_tools.recordings.bags.types import deserializer
 from auv_slam_tools.recordings.bags.vehicle import recorded_vehicle, vehicle_from_frames
 from auv_slam_tools.recordings.base import SENSOR_TITLES, Recording, Reference
+from auv_slam_tools.recordings.ordering import Entry, StampOrder
 from auv_slam_tools.recordings.stamps import StampFilter
 
 _OWN_CLOCK = 2.0  # s; a sensor with a larger time offset is read in a pass of its own

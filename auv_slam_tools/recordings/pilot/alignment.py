@@ -52,9 +52,13 @@ def align(
     if not possible:
         cause = "the sonar log's name gives no time"
         if opened:
-            cause = f"by its name the sonar log began at {opened:%Y-%m-%d %H:%M:%S} local time, the telemetry "
+            cause = (
+                f"by its name the sonar log began at {opened:%Y-%m-%d %H:%M:%S} local time, the telemetry "
+            )
             cause += f"runs from {_utc(clocks.start):%Y-%m-%d %H:%M:%S} to {_utc(clocks.end):%H:%M:%S} UTC"
-        return Alignment(clocks.start, Basis.NONE, f"{cause}, and the vehicle's turns do not match in the two")
+        return Alignment(
+            clocks.start, Basis.NONE, f"{cause}, and the vehicle's turns do not match in the two"
+        )
 
     zone = max(possible, key=lambda zone: (zone % 3600 == 0, overlaps[zone]))
     if data:

@@ -17,8 +17,8 @@ from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSam
 from auv_slam_common.validation.timeline import continued
 from auv_slam_drivers.mavlink.tlog import TelemetryLog
 from auv_slam_drivers.ping360.viewer_log import PingViewerLog
-from auv_slam_tools.recordings.ordering import StampOrder
 from auv_slam_tools.recordings.base import Recording, Reference
+from auv_slam_tools.recordings.ordering import StampOrder
 from auv_slam_tools.recordings.pilot.alignment import Alignment, Basis, align, unix_time
 from auv_slam_tools.recordings.pilot.correlation import agreement
 
@@ -86,7 +86,9 @@ class PilotLogs(Recording):
 
     def absence(self, kind: type) -> str:
         if kind is Beam:
-            return f"{', '.join(self._beamless)} has no Ping360 beam" if self._beamless else "no Ping Viewer log"
+            return (
+                f"{', '.join(self._beamless)} has no Ping360 beam" if self._beamless else "no Ping Viewer log"
+            )
         if self._telemetry:
             return f"{self._telemetry.path.name} has no such message"
         return "no telemetry: put the dive's .tlog in one folder with the sonar's log, and give that folder"
@@ -142,7 +144,9 @@ class PilotLogs(Recording):
         usable = np.isfinite(times + headings)
         times, headings = np.maximum.accumulate(continued(times[usable])), np.unwrap(headings[usable])
         # Where the clock was set during the log, the longest stretch is used.
-        stretch = max(np.split(np.arange(len(times)), np.flatnonzero(np.diff(times) > _LONGEST_GAP) + 1), key=len)
+        stretch = max(
+            np.split(np.arange(len(times)), np.flatnonzero(np.diff(times) > _LONGEST_GAP) + 1), key=len
+        )
         if len(stretch) and np.ptp(times[stretch]) > MAX_DURATION:
             raise InputError(f"{self._telemetry.path} lasts longer than the limit of a day")
         data = agreement(beams(), times[stretch], headings[stretch], self.config)
