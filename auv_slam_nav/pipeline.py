@@ -70,7 +70,7 @@ class Pipeline:
         upright = replace(config, nav=replace(config.nav, odometry_z="up"))
         self.slam = Slam(upright, saved)
         self.navigator = Navigator(config)
-        self.builder = ScanBuilder(upright, self.slam.history)
+        self.builder = ScanBuilder(upright, self.slam.history, pieces=self.slam.pieces)
         self.timeline = Timeline(config, self.slam.tally, live)
         self.odometry: Odometry | None = None  # the latest that `slam` has accepted, in dive time
         self.rewound = False  # whether the data have started again, as those of a looping bag do
@@ -163,7 +163,7 @@ class _LoggedPipeline(Pipeline):
     def finish(self) -> Result:
         self.flush()
         self._require_every_sensor()
-        estimate = self.slam.estimate()
+        estimate = self.slam.finish()
         tallies = self.tallies
         warnings = [sentence for tally in tallies for sentence in tally.warnings.values()]
         concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]

@@ -77,6 +77,10 @@ def apply(a_R_b: Rows, vector_in_b: Sequence[float]) -> Vector:
     return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
 
 
+def cross(a: Sequence[float], b: Sequence[float]) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
 def enu_from_ned(ned_q_sensor: Sequence[float]) -> Quaternion:
     """Changes the world frame and keeps the sensor's axes. It is its own inverse."""
     return multiply((0.5**0.5, 0.5**0.5, 0.0, 0.0), ned_q_sensor)

@@ -26,6 +26,7 @@ FRESH_RADIUS = 2.0  # m; so near to its origin a restarted source still is when 
 FRESH_YAW = radians(0.5)  # a source that restarts with less than this has begun its heading anew
 
 GYRO_SCALE_ERROR = 0.02
+BIAS_WALK = 1 / 150  # of the likely size of a gyro's bias, per √s
 ANGULAR_ACCELERATION = radians(5.0)  # rad/s/√s
 # A navigation filter learns the gyro's bias from the compass as fast as this error averages out.
 COMPASS_WALK = radians(0.4)  # rad/√s

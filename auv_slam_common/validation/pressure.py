@@ -13,7 +13,8 @@ SEA_WATER = Pressure().density
 ABOVE_WATER = 0.7  # m; weather and noise do not put the sensor higher
 LEAST_AIR_PRESSURE = 55_000.0  # Pa, as on a lake at 4,800 m
 DEEPEST_GUESS = 100.0  # m
-FASTEST_DESCENT = 3.0  # m/s
+FASTEST_DESCENT = 1.5  # m/s
+GREATEST_NOISE = 0.4  # m
 PROOF = 5  # impossible readings, more than there were possible ones since
 DENSITY_MATTERS = 40.0  # m; deeper, fresh and sea water differ by over a metre
 
@@ -27,8 +28,8 @@ class _Scale(NamedTuple):
 
 # The likeliest come first.
 _GUESSES = [
-    *(_Scale(unit, ATMOSPHERE) for unit in ("kPa", "hPa", "bar", "psi")),
-    *(_Scale(unit, 0.0) for unit in ("Pa", "bar", "kPa", "hPa", "psi")),
+    *(_Scale(unit, ATMOSPHERE) for unit in ("hPa", "kPa", "psi", "bar")),
+    *(_Scale(unit, 0.0) for unit in ("bar", "Pa", "kPa", "hPa", "psi")),
     _Scale("Pa", ATMOSPHERE),
 ]
 
@@ -82,7 +83,7 @@ class PressureGauge:
 
     def _guess(self, time: float, reading: float, guesses: list[_Scale]) -> float | None:
         (then, last), self._last = self._last, (time, reading)
-        reach = 0.5 + FASTEST_DESCENT * abs(time - then)
+        reach = GREATEST_NOISE + FASTEST_DESCENT * abs(time - then)
         best = guesses[0] if then > -inf and guesses else None
         guesses[:] = [
             scale

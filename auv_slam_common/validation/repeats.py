@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import inf, log
 
 FALSE_ALARM = 1e-4  # the chance that a live sensor repeats itself for so long
+RARE = 0.01  # of the readings; if repeats are rarer, it costs nothing to drop every one
 MEMORY = 8  # distinct values
 ROUGHNESS = 0.8  # Second differences over first ones are 1.7 for white noise, and near 0 for a smooth curve.
 
@@ -30,7 +31,8 @@ class Repeats:
         if not self._run:
             # If a share p of the readings repeat, a run of k has the chance p^k.
             share = self._repeats / (self._repeats + self._changes)
-            self._longest_run = log(FALSE_ALARM) / log(share) if self.noisy_axes() else inf
+            likely_run = log(FALSE_ALARM) / log(share) if share > RARE else 0.0
+            self._longest_run = likely_run if self.noisy_axes() else inf
         self._run += 1
         return self._run > self._longest_run
 

@@ -347,7 +347,7 @@ def continued(times: Array) -> Array:
         return times
     excess = spacings - np.median(spacings)
     lasting = np.convolve(excess, np.ones(7))[3:-3]  # A wild or late stamp is made up for at once.
-    is_step = (spacings <= 0) & (np.maximum(excess, lasting) < -LEAST_STEP)
+    is_step = (spacings < 0) & (np.maximum(excess, lasting) < -LEAST_STEP)
     mended: Array = times - np.concatenate([[0.0], np.cumsum(np.where(is_step, excess, 0.0))])
     return mended
 

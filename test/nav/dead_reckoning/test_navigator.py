@@ -73,7 +73,7 @@ def assert_follows(odometry, route, metres, degrees, since=2.0):
 def test_any_mount_and_rate_give_the_same_track(rate):
     odometry, tally = navigate(readings(ROLLING, 40, MOUNTED, rate=rate), MOUNTED)
     assert_follows(odometry, ROLLING, 0.25, 1.0)
-    assert 4.9 < len(odometry) / 40 < 6.4
+    assert len(odometry) == pytest.approx(5 * 40, abs=1)
     assert not tally.warnings
 
 
@@ -353,3 +353,35 @@ def test_readings_that_wait_for_an_imu_take_bounded_room(monkeypatch):
     navigator = Navigator(PLAIN)
     assert not any(navigator.add(DvlReport(START + second, (0.5, 0.0, 0.0))) for second in range(3 * 3600))
     assert len(navigator._waiting) == 100
+
+
+@pytest.mark.parametrize(("asked", "given"), [(5, 100), (5, 12.5), (4, 10), (1, 10), (20, 33), (20, 10)])
+@pytest.mark.parametrize("jitter", [0, 0.4])
+def test_the_odometry_has_the_rate_that_was_asked_for(asked, given, jitter):
+    config, rng = configured(nav__rate=asked), np.random.default_rng(0)
+    samples = imu_samples(circle(), 30, config, given)
+    samples = [replace(each, time=each.time + rng.uniform(-jitter, jitter) / given) for each in samples]
+    odometry, tally = navigate(samples, config)
+    assert len(odometry) == pytest.approx(30 * min(asked, given), abs=1, rel=0.01)
+    assert worst(odometry, circle())[1] < 1 and not tally.warnings
+
+
+def test_a_prediction_follows_the_latest_gyro_and_changes_nothing():
+    route = path(lambda t: 0.5 * t, yaw=lambda t: ramp(5, 3)(t))
+    stream, navigator, settled, predicted = readings(route, 12, rate=50), Navigator(PLAIN), [], []
+    assert navigator.predict(START) is None
+    for reading in stream:
+        settled += navigator.add(reading)
+        predicted.append(navigator.predict(reading.time + 0.03))
+    assert_follows(filter(None, predicted), route, 0.2, 0.3)
+    undisturbed, _ = navigate(stream, PLAIN)
+    assert_allclose([each.pose for each in settled], [each.pose for each in undisturbed[: len(settled)]])
+    assert navigator.predict(START + 14.1) is None
+
+
+def test_the_covariances_are_symmetric_and_positive_definite():
+    stream = changed(readings(ROLLING, 60, seed=0), DvlReport, 20, 40, bottom_velocity=None)
+    odometry, _ = navigate(without(stream, ImuSample, 45, 50), PLAIN)
+    matrices = np.array([(each.pose_covariance, each.twist_covariance) for each in odometry])
+    assert_allclose(matrices, np.swapaxes(matrices, -1, -2))
+    assert np.linalg.eigvalsh(matrices).min() > 0
