@@ -12,19 +12,22 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import groupby
+from pathlib import Path
 
 import harness
 import numpy as np
-from fault_catalogue import KINDS, Dive, Planted
+from fault_catalogue import KINDS, Dive, Planted, Readings
 from targets import Row, report
 
+from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
-from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample
+from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement
 from auv_slam_nav.pipeline import Result, run_pipeline
 from auv_slam_nav.slam.estimator import Status
+from auv_slam_tools.checks.assessment import assess
 from auv_slam_tools.checks.plausibility import judge
 from auv_slam_tools.output.scoring import score
-from auv_slam_tools.recordings import Reference
+from auv_slam_tools.recordings import Recording, Reference
 from auv_slam_tools.simulation import BLUEROV2, ICTINEU, Scenario, simulate
 
 FAULTS = {fault.__name__: fault for group in KINDS.values() for fault in group}
@@ -66,6 +69,22 @@ class Outcome:
         return max((len(list(run)) for wrong, run in groupby(self.overconfident) if wrong), default=0)
 
 
+class _InMemory(Recording):
+    def __init__(self, readings: Readings, config: Config) -> None:
+        super().__init__(Path("dive"), config)
+        self._readings = readings
+        self.sources = dict.fromkeys(map(type, readings), "memory")
+
+    def measurements(self) -> Iterator[Measurement]:
+        return iter(self._readings)
+
+    def reference(self) -> None:
+        return None
+
+    def absence(self, kind: type) -> str:
+        return "not simulated"
+
+
 @lru_cache(maxsize=1)
 def load(mission: int, duration: float) -> tuple[Dive, Truth]:
     if mission == MARINA:
@@ -100,21 +119,30 @@ def run_task(task: Task, arguments: argparse.Namespace) -> Outcome:
     planted = FAULTS[task.fault](dive, np.random.default_rng([arguments.seed, task.number]))
     title = f"{task.number:4} {truth.name:12} {task.fault:22}"
     try:
-        result = run_pipeline(planted.readings, dive.config)
+        result = _verdict_of_run(planted.readings, dive, arguments.reasons)
     except InputError as refusal:
         return Outcome(task, f"{title} refused: {refusal} ({planted.details})")
-    judgement = judge(result)
     fitted, depth, coverage = _final_errors(result, planted, dive, truth)
     is_wrong = not (fitted <= WORST_FITTED_MEAN and depth <= WORST_DEPTH and coverage >= LEAST_COVERAGE)
-    verdict, overconfident = judgement.verdict.value, _overconfident(result, planted, dive, truth)
+    verdict, overconfident = result.judgement.verdict.value, _overconfident(result, planted, dive, truth)
     silently_wrong = is_wrong and verdict == "good"
     text = (
         f"{title} {verdict:8} fitted {fitted:6.2f} m, depth {depth:5.2f} m, covers {coverage:4.0%}, "
         f"overconfident {sum(overconfident):2} of {len(overconfident)}  {planted.details}"
     ) + "  WRONG IN SILENCE" * silently_wrong
     if arguments.reasons:
-        text += "".join(f"\n       {each}" for each in dict.fromkeys([*judgement.reasons, *result.warnings]))
+        text += "".join(f"\n       {each}" for each in result.warnings)
     return Outcome(task, text, verdict, silently_wrong, overconfident)
+
+
+def _verdict_of_run(readings: Readings, dive: Dive, with_causes: bool) -> Result:
+    """The result of `auv-slam run`. The diagnosis is spared where it could only explain the verdict."""
+    recording = _InMemory(readings, dive.config)
+    result = run_pipeline(readings, dive.config)
+    judgement = judge(result)
+    if with_causes or not judgement.reasons:
+        return assess(result, recording, dive.config)
+    return replace(result, judgement=judgement)
 
 
 def _true_times(times: np.ndarray, planted: Planted, result: Result, dive: Dive) -> np.ndarray:
@@ -197,7 +225,7 @@ def main() -> int:
     )
     parser.add_argument("--marina", action="store_true", help="also plant each fault once in the marina")
     parser.add_argument("--only", type=int, nargs="+", metavar="N", help="repeat just the dives so numbered")
-    parser.add_argument("--reasons", action="store_true", help="print each run's reasons and warnings")
+    parser.add_argument("--reasons", action="store_true", help="diagnose each run, and print its warnings")
     parser.add_argument("--duration", type=float, default=360, help="of a simulated dive, in seconds")
     parser.add_argument("--missions", type=int, default=12, help="how many the faults are planted in")
     parser.add_argument("--seed", type=int, default=0, help="of the faults' times and sizes")

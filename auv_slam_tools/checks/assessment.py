@@ -8,8 +8,10 @@ from auv_slam_common.records import GpsFix
 from auv_slam_nav.pipeline import Result, run_pipeline
 from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_tools.checks.finding import Finding, mending_flags, mending_lines
+from auv_slam_tools.checks.health import health_findings
+from auv_slam_tools.checks.investigation import investigate
 from auv_slam_tools.checks.mounts import sweeps_vertically
-from auv_slam_tools.checks.plausibility import judge
+from auv_slam_tools.checks.plausibility import judge, overrules_dead_reckoning
 from auv_slam_tools.commands.progress import Watcher
 from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import Recording, Reference
@@ -30,12 +32,18 @@ def run_recording(recording: Recording, config: Config, watch: Watcher | None = 
     require_sensors(recording, config)
     readings = recording.measurements()
     result = run_pipeline(watch(readings, "SLAM") if watch else readings, config)
-    judgement, warnings = judge(result, recording.concerns), [*result.warnings, *recording.warnings]
-    if judgement.verdict is not Verdict.GOOD or sweeps_vertically(config):
-        from auv_slam_tools.checks.investigation import investigate  # slow to import
+    return assess(result, recording, config, watch)
 
+
+def assess(result: Result, recording: Recording, config: Config, watch: Watcher | None = None) -> Result:
+    """The same, for a result that has been computed already."""
+    judgement, warnings = judge(result, recording.concerns), [*result.warnings, *recording.warnings]
+    if judgement.verdict is not Verdict.GOOD or sweeps_vertically(config) or overrules_dead_reckoning(result):
         found = investigate(recording, config, result, watch)
-        causes = [_with_mend(finding, found.diagnosis.config) for finding in found.diagnosis.findings]
+        findings = [*found.diagnosis.findings]
+        if judgement.reasons:  # A sensor's poor health may explain a verdict, but does not lower it.
+            findings += health_findings(recording, found.evidence)
+        causes = [_with_mend(finding, found.diagnosis.config) for finding in findings]
         symptoms = found.unexplained(judgement.reasons)
         judgement = Judgement(judgement.verdict).lowered(Verdict.DOUBTFUL, [*causes, *symptoms])
         judgement = judgement.lowered(Verdict.BAD, _gross_error(result, found.mended_result))

@@ -18,9 +18,8 @@ from auv_slam_tools.checks.axes import sonar_mistakes
 from auv_slam_tools.checks.diagnosis import Diagnosis, diagnose
 from auv_slam_tools.checks.evidence import Evidence, gather
 from auv_slam_tools.checks.finding import Finding, mended
-from auv_slam_tools.checks.health import health_findings
 from auv_slam_tools.checks.mounts import sweeps_vertically
-from auv_slam_tools.checks.plausibility import judge, misfits
+from auv_slam_tools.checks.plausibility import judge, misfits, turns_with_the_gyro
 from auv_slam_tools.commands.progress import Watcher
 from auv_slam_tools.recordings import Recording
 
@@ -47,6 +46,8 @@ class Investigation:
         covered = [name for finding in findings for name in finding.changes]
         if self.mended_result or sweeps_vertically(self.diagnosis.config):
             covered += _SUPERSEDED
+        if self.mended_result and self.result:  # What the mends cure was no fault of the compass, say.
+            covered += set(self.result.estimate.warnings) - set(self.mended_result.estimate.warnings)
         return [each for each in sentences if not any(words in each for words in covered)]
 
 
@@ -65,7 +66,6 @@ def investigate(
             diagnosis = _without_inferences(diagnosis, config)
     if not mended_result and diagnosis.sonar_offset is None and _only_slam_can_tell(diagnosis, trials):
         mended_result = _try_usual_mistakes(diagnosis, trials)
-    diagnosis.findings[:0] = health_findings(recording, evidence)
     return Investigation(evidence, diagnosis, trials.as_configured, mended_result, trials.refusal)
 
 
@@ -102,12 +102,17 @@ class _Trials:
 
     def confirm(self, config: Config) -> Result | None:
         """The result with this configuration, if the walls then fit the map."""
-        result, before = self.screen(config, None), self.as_configured
-        is_worse = result and before and _tracked(result) < _LEAST_TRACKED * _tracked(before)
-        return None if is_worse else result
+        result, before = self._fitting(config), self.as_configured
+        if result and before and _tracked(result) < _LEAST_TRACKED * _tracked(before):
+            return None
+        return result if result and turns_with_the_gyro(result, before) else None
 
-    def screen(self, config: Config, readings: int | None = _SCREENED) -> Result | None:
-        """The same, from the start of the dive alone."""
+    def screen(self, config: Config) -> Result | None:
+        """The same for a mere guess, more strictly, from the start of the dive alone."""
+        result = self._fitting(config, _SCREENED)
+        return result if result and turns_with_the_gyro(result) else None
+
+    def _fitting(self, config: Config, readings: int | None = None) -> Result | None:
         try:
             result = self._run(config, "Trying a mend", readings)
         except InputError:
@@ -142,7 +147,7 @@ def _only_slam_can_tell(diagnosis: Diagnosis, trials: _Trials) -> bool:
     """As without a DVL or a heading, where dead reckoning draws no picture."""
     is_mendable = all(finding.changes for finding in diagnosis.findings)
     before = trials.as_configured
-    return is_mendable and not sweeps_vertically(diagnosis.config) and bool(before and misfits(before))
+    return is_mendable and before is not None and (bool(misfits(before)) or not turns_with_the_gyro(before))
 
 
 def _try_usual_mistakes(diagnosis: Diagnosis, trials: _Trials) -> Result | None:

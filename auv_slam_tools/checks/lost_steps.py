@@ -7,7 +7,6 @@ lost, so a zero that moves and stays is the head's fault. One that comes back is
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
@@ -28,7 +27,8 @@ def changing_alignment(trial: Trial, config: Config, rivals: Iterable[Config] = 
     """Nothing if one of the `rivals`, each a constant mend, explains the picture as well."""
     if len(trial.smear(config)) < 3:
         return []
-    smears = uniform_filter1d(trial.smears_by_head_zero(config, _ZEROS).astype(float), 3, axis=0, mode="wrap")
+    rough = trial.smears_by_head_zero(config, _ZEROS)
+    smears = (np.roll(rough, 1, axis=0) + rough + np.roll(rough, -1, axis=0)) / 3
     is_elsewhere = _apart(_ZEROS[:, None], _ZEROS[smears.argmin(axis=0)]) > _OTHER_MINIMUM
     runners_up = np.where(is_elsewhere, smears, np.inf).min(axis=0)
     clear = trial.navigated(config) & (smears.min(axis=0) < (1 - _LEAST_CONTRAST) * runners_up)

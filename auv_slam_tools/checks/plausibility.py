@@ -2,14 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from auv_slam_common.geometry import se2
 from auv_slam_nav.pipeline import Result
 from auv_slam_nav.slam.verdict import Judgement, Verdict
+from auv_slam_tools.output.dive_time import in_dive_time
 
 # A calibration past these limits is no workshop tolerance. The graph has absorbed some other mistake.
 _CALIBRATION_LIMITS = {
     "dvl_yaw": (12.0, "The DVL and the sonar disagree by {:.0f}° on the direction of travel."),
     "sonar_scale_over_dvl": (10.0, "The DVL and the sonar disagree by {:.0f} % on the distance travelled."),
 }
+_LEG = 30.0  # s over which the estimate's motion is compared with dead reckoning's
+_USUAL_SHIFT, _USUAL_TURN = 0.15, 3.0  # share of the distance, and degrees in a leg
 
 
 def judge(result: Result, concerns: Iterable[str] = ()) -> Judgement:
@@ -21,6 +27,35 @@ def misfits(result: Result) -> list[str]:
     """The reasons that come from matching scans, and not from a fault that was found on entry."""
     on_entry = set(result.warnings) - set(result.estimate.warnings)
     return [reason for reason in judge(result).reasons if reason not in on_entry]
+
+
+def overrules_dead_reckoning(result: Result) -> bool:
+    """Rightly after an outage, say. But the graph also bends that far to fit a mirrored sonar."""
+    shift, turn = _departure(result)
+    return shift > _USUAL_SHIFT or turn > _USUAL_TURN
+
+
+def turns_with_the_gyro(result: Result, or_as_well_as: Result | None = None) -> bool:
+    """A mirrored sonar sees every turn go the other way."""
+    allowed = 1.2 * _departure(or_as_well_as)[1] if or_as_well_as else 0.0
+    return _departure(result)[1] <= max(_USUAL_TURN, allowed)
+
+
+def _departure(result: Result) -> tuple[float, float]:
+    """The RMS differences of the two tracks' legs: of their ends, over their length, and of their turns."""
+    result = in_dive_time(result)
+    moments = np.arange(result.trajectory.times[0], result.trajectory.times[-1], _LEG)
+    if len(moments) < 4:
+        return 0.0, 0.0
+    ends = (track.planar(moments) for track in (result.trajectory, result.dead_reckoning))
+    estimated, reckoned = (se2.between(poses[:-1], poses[1:]) for poses in ends)
+    turn = np.degrees(np.sqrt(np.mean(se2.wrap(estimated[:, 2] - reckoned[:, 2]) ** 2)))
+    # As complex numbers, the DVL's calibrated yaw and scale are one factor, found by least squares.
+    by_graph, by_dvl = estimated[:, :2] @ (1, 1j), reckoned[:, :2] @ (1, 1j)
+    if (length := np.linalg.norm(by_dvl)) < np.sqrt(len(by_dvl)):  # under a metre a leg: at rest, or no DVL
+        return 0.0, float(turn)
+    calibration = np.vdot(by_dvl, by_graph) / length**2
+    return float(np.linalg.norm(by_graph - calibration * by_dvl) / length), float(turn)
 
 
 def _implausible_calibration(result: Result) -> Iterator[str]:

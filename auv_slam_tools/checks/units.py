@@ -12,6 +12,7 @@ from auv_slam_tools.checks.finding import Finding
 from auv_slam_tools.checks.trial import Attitude, Trial, gain
 
 DEGREE, RADIAN = 0.0174533, 57.2958
+_GRADIAN = 0.015708
 
 _WIDEST_STEP = 0.2  # rad between two beams
 _FASTEST = 5.0  # m/s; no vehicle with a scanning sonar keeps that up
@@ -34,7 +35,7 @@ def sonar_angles(trial: Trial, config: Config) -> Iterator[Finding]:
         yield Finding(
             f"The sonar's head angles are in {'gradians' if gradians else 'degrees'}, not radians: "
             f"they span {span:.0f} in steps of {step:.2g}.",
-            {"sonar.angle_scale": scale * (math.pi / 200 if gradians else DEGREE)},
+            {"sonar.angle_scale": scale * (_GRADIAN if gradians else DEGREE)},
         )
     elif 0 < span < 2.01 * math.pi * DEGREE and step < _WIDEST_STEP * DEGREE:
         yield Finding(

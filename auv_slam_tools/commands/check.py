@@ -12,7 +12,7 @@ from auv_slam_common.errors import InputError
 from auv_slam_common.text import printable, read_text
 from auv_slam_tools.checks.diagnosis import Diagnosis
 from auv_slam_tools.checks.finding import Finding, mending_flags, mending_lines
-from auv_slam_tools.checks.health import describe_sensors, health_warnings
+from auv_slam_tools.checks.health import describe_sensors, health_findings, health_warnings
 from auv_slam_tools.checks.investigation import investigate, slam_findings
 from auv_slam_tools.checks.mounts import mount_findings
 from auv_slam_tools.commands import options
@@ -61,6 +61,7 @@ def _check_recording(arguments: argparse.Namespace) -> Diagnosis:
     recording = options.open_input(arguments)
     found = investigate(recording, recording.config, watch=watcher(recording))
     evidence, diagnosis = found.evidence, found.diagnosis
+    diagnosis.findings[:0] = health_findings(recording, evidence)
     diagnosis.add(slam_findings(found, recording.concerns))
     print(printable("\n".join(describe_sensors(recording, evidence))))
     if (offset := diagnosis.sonar_offset) is not None:

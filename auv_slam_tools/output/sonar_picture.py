@@ -1,6 +1,5 @@
 """What a recording without navigation can still give: the picture of one sweep."""
 
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,27 +8,25 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.errors import InputError
 from auv_slam_common.records import Beam
 from auv_slam_common.validation.intake import Intake
-from auv_slam_sonar.sweeps import SweepCutter
 from auv_slam_tools.output.destination import Destination
 from auv_slam_tools.output.folder import check_outputs
 from auv_slam_tools.output.staging import staged
 from auv_slam_tools.recordings import Recording
+from auv_slam_tools.recordings.best_sweep import best_sweep
 
 _NAME = "sonar.png"
 _RINGS = 600
-_BEAMS = 5000  # among which the longest sweep is looked for
 
 
 def save_sonar_picture(recording: Recording, folder: Path) -> Path:
     """One sweep only, since the vehicle's motion would blur several."""
     check_outputs(folder, report=True)
-    intake, cutter = Intake(recording.config), SweepCutter()
+    intake = Intake(recording.config)
     beams = (intake.admit(reading) for reading in recording.measurements() if isinstance(reading, Beam))
-    sweeps = [cutter.add(beam) for beam in islice(beams, _BEAMS) if beam]
-    sweep = max([*sweeps, cutter.flush()], key=len)
+    sweep = best_sweep(beam for beam in beams if beam)
     if not sweep:
         causes = " ".join(intake.tally.warnings.values())
-        raise InputError(f"{recording.path} has no DVL, no attitude sensor and no usable beam. {causes}")
+        raise InputError(f"{recording.path} has no attitude sensor and no usable beam. {causes}")
     picture, destination = _draw(sweep), Destination(folder, [])
     if destination.holds(_NAME, picture):
         return folder / _NAME

@@ -9,7 +9,7 @@ import pytest
 from support.mistakes import InMemory
 
 from auv_slam_common.config.parameters import override
-from auv_slam_common.records import Beam
+from auv_slam_common.records import Beam, DvlReport
 from auv_slam_nav.slam.verdict import Verdict
 from auv_slam_tools.checks import investigation
 from auv_slam_tools.checks.assessment import run_recording
@@ -42,7 +42,7 @@ def test_a_sound_dive_is_good_and_is_not_diagnosed(monkeypatch):
     assert run().judgement.verdict is Verdict.GOOD
 
 
-@pytest.mark.parametrize("without", [()], ids=["with a DVL"])
+@pytest.mark.parametrize("without", [(), DvlReport], ids=["with a DVL", "without"])
 def test_a_ping360s_own_angles_are_named_with_their_mend(without):
     result = run(lambda angle: math.pi - angle, without)
     assert result.judgement.verdict is Verdict.BAD
