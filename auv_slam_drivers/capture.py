@@ -4,6 +4,7 @@ Ours is one line of JSON, then chunks: Unix time (float64), size (uint16), bytes
 An empty chunk marks that the port was closed.
 """
 
+import io
 import json
 import os
 import re
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from auv_slam_common.errors import InputError, OutputError
+from auv_slam_common.text import unicode_encoding
 
 _FORMAT = "auv-slam raw"
 _VERSION = 1
@@ -60,9 +62,21 @@ def read_capture(file: BinaryIO, name: str) -> Capture:
     if first.startswith(_MAGIC):
         return _own_capture(first, file, name)
     start = first + file.read(_BLOCK)
+    if encoding := _text_encoding(start):  # PowerShell saves what a program prints as UTF-16.
+        text = io.BytesIO((start + file.read()).decode(encoding, errors="replace").encode())
+        return read_capture(text, name)
     if _is_hex_dump(start):
         return Capture(_hex_chunks(start, file, name))
     return Capture(_plain_chunks(start, file))
+
+
+def _text_encoding(start: bytes) -> str | None:
+    """Only for what reads as text: a device's bytes may begin like a byte-order mark by chance."""
+    encoding = unicode_encoding(start)
+    if encoding is None or encoding == "utf-8-sig":
+        return None
+    letters = start[:400].decode(encoding, errors="replace")
+    return encoding if sum(" " <= letter <= "~" for letter in letters) > 0.7 * len(letters) else None
 
 
 def _own_capture(line: bytes, file: BinaryIO, name: str) -> Capture:

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from auv_slam_common.config import Config
-from auv_slam_common.records import Beam, DvlReport, ImuSample
+from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample
 from auv_slam_drivers.decoder import Decoder, Reading
+from auv_slam_drivers.mavlink.codec import MavlinkDecoder
+from auv_slam_drivers.mavlink.session import MavlinkSession
 from auv_slam_drivers.ping360.codec import Ping360Decoder
 from auv_slam_drivers.ping360.session import Ping360Session
 from auv_slam_drivers.port import Port
@@ -26,6 +28,11 @@ class Driver(NamedTuple):
     sensor: str
     decoder: Callable[[Any], Decoder]
     session: type[Session[Any]]
+    extras: tuple[type[Reading], ...] = ()  # what it measures besides its sensor's readings
+
+    @property
+    def readings(self) -> tuple[type[Reading], ...]:
+        return READINGS[self.sensor], *self.extras
 
 
 DRIVERS = {
@@ -34,6 +41,7 @@ DRIVERS = {
     "xsens": Driver("imu", XsensDecoder, XsensSession),
     "ping360": Driver("sonar", Ping360Decoder, Ping360Session),
     "waterlinked": Driver("dvl", WaterlinkedDecoder, WaterlinkedSession),
+    "mavlink": Driver("imu", MavlinkDecoder, MavlinkSession, (DepthSample, GpsFix)),
 }
 
 

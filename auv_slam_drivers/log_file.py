@@ -1,6 +1,8 @@
 """What the readers of other programs' logs share: the file's bytes, and time stamps that have no checksum."""
 
+import itertools
 import mmap
+import statistics
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -45,22 +47,16 @@ def content_of(path: Path) -> Iterator[Content]:
             content.close()
 
 
-def median_filtered(records: Iterable[Chunk]) -> Iterator[Chunk]:
-    """A median of three leaves rising stamps as they are, and gives a damaged one a neighbour's value."""
+def without_wild_stamps(records: Iterable[Chunk]) -> Iterator[Chunk]:
+    """A stamp that is not between its neighbours becomes the next one: to arrive late is always possible."""
     stream = iter(records)
-    current = next(stream, None)
-    if current is None:
+    first = list(itertools.islice(stream, 3))
+    if len(first) < 3:
+        yield from first
         return
-    before: float | None = None
-    for following in stream:
-        time, after = current[0], following[0]
-        if before is None:
-            before = after if time > after or after - time > _LONGEST_END_GAP else time
-        elif before <= time <= after:
-            before = time
-        else:
-            before = sorted((before, time, after))[1]
-        yield before, current[1]
-        current = following
-    is_wild = before is not None and not 0 <= current[0] - before <= _LONGEST_END_GAP
-    yield (before if is_wild and before is not None else current[0]), current[1]
+    before, last = statistics.median(time for time, _ in first) - _LONGEST_END_GAP, first[0]
+    for (time, data), last in itertools.pairwise(itertools.chain(first, stream)):
+        after = last[0]
+        before = time if before <= time <= after or after < before else after
+        yield before, data
+    yield last if 0 <= last[0] - before <= _LONGEST_END_GAP else (before, last[1])

@@ -1,16 +1,18 @@
 """The serial line: a device path or a socket:// URL. A session reads the time here too."""
 
 import os
+import re
 import select
 import termios
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import serial
 
 from auv_slam_common.errors import ConfigError
+from auv_slam_drivers.address import network_endpoint
 
 _CHUNK = 16384
 _WRITE_TIMEOUT = 1.0  # s
@@ -24,7 +26,7 @@ class DeviceFault(Exception):
 class Port:
     def __init__(self, address: str, baud: int, stop_bits: int) -> None:
         self.address = address
-        self.can_break = "://" not in address
+        self.can_break = self.has_baud = "://" not in address
         self._serial = serial.serial_for_url(
             address,
             baudrate=baud,
@@ -71,6 +73,10 @@ class Port:
         with self._failing_as("cannot write to"):
             self._serial.write(data)
 
+    def set_baud(self, baud: int) -> None:
+        with self._failing_as(f"cannot set {baud} baud on"):
+            self._serial.baudrate = baud
+
     def send_break(self, seconds: float) -> None:
         """Does nothing where the line has no BREAK: on a socket, and on some adapters."""
         with suppress(*_PORT_ERRORS):
@@ -89,12 +95,16 @@ class Port:
             ) from error
 
 
-def check_address(parameter: str, address: str) -> None:
-    """Refuses what could never be opened, however long we waited."""
-    if address and "://" not in address:
+def check_address(parameter: str, address: str, schemes: Sequence[str] = ()) -> None:
+    """Refuses what could never be opened, however long we waited. `schemes` are the device's services."""
+    endpoint = network_endpoint(address)
+    if endpoint and endpoint.scheme in schemes and endpoint.port:
+        return
+    if address and not re.search(r"://|^(udp|udpin|udpout|tcp|tcpin):|^[\w.-]+:\d+$", address):
         return
     with suppress(ValueError):
         url = urlsplit(address)
         if url.scheme == "socket" and url.hostname and url.port:
             return
-    raise ConfigError(f"{parameter} must be a device path or socket://HOST:PORT, not {address!r}")
+    forms = " or ".join(f"{scheme}://HOST:PORT" for scheme in ("socket", *schemes))
+    raise ConfigError(f"{parameter} must be a device path or {forms}, not {address!r}")

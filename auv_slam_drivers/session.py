@@ -5,13 +5,17 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import ClassVar, Generic, TypeVar
 
 from auv_slam_common.config.devices import Device
+from auv_slam_common.errors import OutputError
+from auv_slam_drivers.address import network_endpoint
 from auv_slam_drivers.capture import Recorder
 from auv_slam_drivers.decoder import Decoder, Message, Reading
+from auv_slam_drivers.framing import byte_time
+from auv_slam_drivers.network_port import NetworkPort
 from auv_slam_drivers.port import DeviceFault, Port, check_address
 
 Settings = TypeVar("Settings", bound=Device)
@@ -39,6 +43,7 @@ class State:
 
 class Session(ABC, Generic[Settings]):
     NAME: ClassVar[str]
+    SCHEMES: ClassVar[tuple[str, ...]] = ()  # of the network services that the device has
 
     def __init__(
         self,
@@ -49,17 +54,16 @@ class Session(ABC, Generic[Settings]):
     ) -> None:
         """`deliver` gets each reading, stamped in Unix time, on the thread that calls `run`."""
         if port is None:
-            check_address(f"{self.NAME}.port", settings.port)
-        self.port = port or Port(settings.port, settings.baud, decoder.STOP_BITS)
+            check_address(f"{self.NAME}.port", settings.port, self.SCHEMES)
+        self.port = port or _new_port(settings, decoder.STOP_BITS)
         self.decoder = decoder
         self.state = State()
         self._settings = settings
         self._deliver = deliver
         self._inbox: deque[Message] = deque()
         self._configured = self._stopping = self._leaving = False
-        self._recorder: Recorder | None = None
-        if settings.record:
-            self._recorder = Recorder(Path(settings.record).expanduser(), self.NAME, asdict(settings))
+        self._has_streamed = False
+        self._recorder = self._new_recorder() if settings.record else None
 
     def run(self) -> None:
         """Returns after `stop`, with the device idle if it can be reached."""
@@ -107,6 +111,26 @@ class Session(ABC, Generic[Settings]):
                 with suppress(DeviceFault):
                     self._idle()
             self._hang_up()
+
+    def _adopt_baud(self, baud: int) -> None:
+        """Stamps depend on the line's speed, and a raw recording states one speed, so another begins."""
+        if baud == self._settings.baud:
+            return
+        self._settings = replace(self._settings, baud=baud)
+        self.decoder.framer.seconds_per_byte = byte_time(baud, self.decoder.STOP_BITS)
+        if self._recorder is None:
+            return
+        former, self._recorder = self._recorder, None
+        former.close()
+        try:
+            if not self._has_streamed:
+                former.path.unlink()
+            self._recorder = self._new_recorder()
+        except (OSError, OutputError) as error:
+            self.state.notice = f"stopped recording: {error}"
+
+    def _new_recorder(self) -> Recorder:
+        return Recorder(Path(self._settings.record).expanduser(), self.NAME, asdict(self._settings))
 
     def _hang_up(self) -> None:
         self.port.close()
@@ -158,6 +182,7 @@ class Session(ABC, Generic[Settings]):
         # Until it is set up, a device may be using any units, axes or range.
         if message.reading is not None and self._configured:
             self.state.streaming, self.state.fault = True, ""
+            self._has_streamed = True
             message.reading.time += self.port.wall_offset()
             self._deliver(message.reading)
 
@@ -179,3 +204,8 @@ class Session(ABC, Generic[Settings]):
             self.state.notice = f"stopped recording {self._recorder.path}: {error.strerror}"
             self._recorder.close()
             self._recorder = None
+
+
+def _new_port(settings: Device, stop_bits: int) -> Port:
+    endpoint = network_endpoint(settings.port)
+    return NetworkPort(settings.port, endpoint) if endpoint else Port(settings.port, settings.baud, stop_bits)

@@ -57,6 +57,7 @@ class Tritech(Scanner):
     window: tuple[float, ...] = parameter(
         (13.0, 24.0), "Floor and span of the echo levels that samples cover (ADLow, ADSpan)", "dB", (0, 80)
     )
+    model: str = parameter("miniking", "Which head it is", choices=("miniking", "micron"))
 
 
 @dataclass(frozen=True)

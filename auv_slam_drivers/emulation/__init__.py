@@ -1,1 +1,1 @@
-"""Playing a recording as devices on pseudo-terminals."""
+"""Playing a recording as devices on pseudo-terminals and loopback sockets."""

@@ -10,6 +10,7 @@ from collections import deque
 from typing import ClassVar, Generic, TypeVar
 
 from auv_slam_common.config.devices import Device
+from auv_slam_drivers.address import line_speed
 from auv_slam_drivers.decoder import Decoder, Reading
 from auv_slam_drivers.framing import Framer, byte_time
 
@@ -27,7 +28,7 @@ class EmulatedDevice(ABC, Generic[Measured]):
     def __init__(self, settings: Device, older: bool = False) -> None:
         """`older` asks for the earlier generation of the device, where there is one."""
         self._older = older
-        self._seconds_per_byte = byte_time(settings.baud, self.DECODER.STOP_BITS)
+        self._seconds_per_byte = byte_time(line_speed(settings), self.DECODER.STOP_BITS)
         self._framer = self._new_framer()
         self._outbox: deque[tuple[float, bytes]] = deque()
         self._faults: dict[str, float] = {}  # when each ends
@@ -73,6 +74,9 @@ class EmulatedDevice(ABC, Generic[Measured]):
             for frame in self._framer.feed(data, self._now):
                 self._spoken_to = True
                 self._obey(frame.data)
+
+    def notice_baud(self, baud: int) -> None:
+        """The host's speed, for a device that adapts to it."""
 
     def measure(self, reading: Measured) -> None:
         if self._powered:

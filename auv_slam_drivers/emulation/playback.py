@@ -5,14 +5,18 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from auv_slam_common.config import Config
+from auv_slam_drivers.address import network_endpoint
 from auv_slam_drivers.decoder import Reading
 from auv_slam_drivers.devices import DRIVERS, READINGS
 from auv_slam_drivers.emulation.device import EmulatedDevice
 from auv_slam_drivers.emulation.faults import Fault
+from auv_slam_drivers.emulation.server import TcpServer, UdpServer
 from auv_slam_drivers.emulation.terminal import Terminal
+from auv_slam_drivers.mavlink.emulator import MavlinkEmulator
 from auv_slam_drivers.ping360.emulator import Ping360Emulator
 from auv_slam_drivers.sontek.emulator import SontekEmulator
 from auv_slam_drivers.tritech.emulator import TritechEmulator
@@ -25,7 +29,10 @@ EMULATORS: dict[str, type[EmulatedDevice[Any]]] = {
     "xsens": XsensEmulator,
     "ping360": Ping360Emulator,
     "waterlinked": WaterlinkedEmulator,
+    "mavlink": MavlinkEmulator,
 }
+
+Link = Terminal | UdpServer | TcpServer
 
 _LONGEST_WAIT = 0.1  # s
 _LAST_WORDS = 0.5  # s after the last reading, for what is still on the line
@@ -39,13 +46,21 @@ def new_emulators(config: Config, older: Collection[str] = ()) -> dict[str, Emul
     }
 
 
+def new_link(address: str) -> Link:
+    """Of the kind that the address names. Of a network address nothing else is used."""
+    endpoint = network_endpoint(address)
+    if endpoint is None:
+        return Terminal(Path(address))
+    return TcpServer() if endpoint.scheme == "tcp" else UdpServer()
+
+
 class Playback:
     """The devices' clock is the recording's."""
 
     def __init__(
         self,
         devices: Mapping[str, EmulatedDevice[Any]],
-        terminals: Mapping[str, Terminal],
+        terminals: Mapping[str, Link],
         readings: Iterable[Reading],
         start: float,
         faults: Iterable[Fault] = (),
@@ -54,7 +69,9 @@ class Playback:
         self.devices = devices
         self.finished = False
         self._terminals = terminals
-        self._by_reading = {READINGS[DRIVERS[name].sensor]: device for name, device in devices.items()}
+        self._by_reading = {
+            kind: device for name, device in devices.items() for kind in DRIVERS[name].readings
+        }
         self._readings = (reading for reading in readings if reading.time >= start)
         self._next = next(self._readings, None)
         self._start = self._last = start
@@ -72,6 +89,8 @@ class Playback:
             device.advance(now)
             self._terminals[name].plug(device.plugged)
             if data := self._terminals[name].read():
+                if baud := getattr(self._terminals[name], "baud", None):
+                    device.notice_baud(baud)
                 device.receive(data)
             if device.in_use != self._in_use[name]:
                 self._in_use[name] = device.in_use

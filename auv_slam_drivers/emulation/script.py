@@ -14,10 +14,13 @@ from auv_slam_common.config.devices import Scanner
 from auv_slam_common.config.parameters import describe, override
 from auv_slam_common.errors import InputError
 from auv_slam_common.geometry import se2
-from auv_slam_common.records import Beam, DvlReport, ImuSample, Measurement
+from auv_slam_common.records import Beam, Measurement
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
 from auv_slam_common.validation.intake import Intake
+from auv_slam_drivers.address import network_endpoint
 from auv_slam_drivers.decoder import Reading
+from auv_slam_drivers.devices import DRIVERS
+from auv_slam_drivers.emulation.server import LOOPBACK
 from auv_slam_drivers.framing import byte_time
 from auv_slam_drivers.head import Head
 from auv_slam_drivers.ping360 import codec as ping360
@@ -43,7 +46,7 @@ def readings(measurements: Iterable[Measurement], config: Config) -> Iterator[Re
         reading = intake.admit(measurement)
         if intake.rewinds:
             break
-        if isinstance(reading, Beam | DvlReport | ImuSample):
+        if isinstance(reading, Reading):
             heapq.heappush(waiting, (reading.time, index, reading))
             while waiting[0][0] < reading.time - _REORDERING:
                 yield heapq.heappop(waiting)[2]
@@ -70,7 +73,9 @@ class Survey:
 def survey(stream: Iterable[Reading]) -> Survey:
     samples: dict[str, list[Reading]] = {"sonar": [], "dvl": [], "imu": []}
     for reading in stream:
-        sample = samples[SENSOR_NAMES[type(reading)]]
+        sample = samples.get(SENSOR_NAMES[type(reading)])
+        if sample is None:
+            continue
         if len(sample) < _SAMPLE_SIZE:
             sample.append(reading)
         elif all(len(other) == _SAMPLE_SIZE for other in samples.values()):
@@ -81,11 +86,15 @@ def survey(stream: Iterable[Reading]) -> Survey:
 
 
 def emulated_vehicle(config: Config, found: Survey, devices: Mapping[str, str], folder: Path) -> Config:
-    """`devices` names the device that stands for each sensor."""
+    """`devices` names the device that stands for each sensor. No address of the real vehicle is kept."""
+    ports = {device: _emulated_port(device, getattr(config, device).port, folder) for device in DRIVERS}
+    config = override(config, {f"{device}.port": "" for device in DRIVERS})
     corrections = {name: spec.default for name, spec, _ in describe(config) if name.endswith(_CORRECTIONS)}
     config = override(config, corrections | {f"{sensor}.driver": "none" for sensor in devices})
     for sensor, sample in found.samples.items():
         device = devices[sensor]
+        if device == "none":
+            continue
         settings, rate = getattr(config, device), found.rate(sensor)
         if sensor == "sonar":
             settings = _fitted_sonar(
@@ -96,9 +105,20 @@ def emulated_vehicle(config: Config, found: Survey, devices: Mapping[str, str], 
         elif device == "sontek" and all(getattr(report, "depth", None) is None for report in sample):
             settings = replace(settings, pressure_scale=0.0)
         frame_size = _FRAME_SIZES.get(sensor) or settings.bins + _OVERHEAD
-        settings = replace(settings, port=str(folder / device), baud=_baud(settings.baud, frame_size * rate))
+        settings = replace(settings, port=ports[device])
+        if device != "ping360":  # Its driver chooses the speed, and what that costs must show.
+            settings = replace(settings, baud=_baud(settings.baud, frame_size * rate))
         config = override(replace(config, **{device: settings}), {f"{sensor}.driver": device})
     return config
+
+
+def _emulated_port(device: str, real: str, folder: Path) -> str:
+    """A device that the vehicle has on its network is on loopback, at a port yet to be chosen."""
+    schemes, endpoint = DRIVERS[device].session.SCHEMES, network_endpoint(real)
+    if schemes and (endpoint or (device == "mavlink" and not real)):
+        is_tcp = endpoint is not None and endpoint.scheme == "tcp" and "tcp" in schemes
+        return f"{'tcp' if is_tcp else schemes[0]}://{LOOPBACK}:0"
+    return str(folder / device)
 
 
 def _fitted_sonar(settings: Scanner, new_head: Callable[[Scanner], Head], beams: list[Beam]) -> Scanner:

@@ -1,11 +1,15 @@
 """A pseudo-terminal behind a link whose path stays the same from one plugging to the next."""
 
 import os
+import re
+import termios
 import tty
 from contextlib import suppress
 from pathlib import Path
 
 from auv_slam_common.errors import OutputError
+
+_BAUD_RATES = {getattr(termios, name): int(name[1:]) for name in dir(termios) if re.fullmatch(r"B\d+", name)}
 
 
 class Terminal:
@@ -14,6 +18,7 @@ class Terminal:
     def __init__(self, link: Path) -> None:
         if link.exists() and not link.is_symlink():
             raise OutputError(f"cannot make the link {link}: a file of that name is in the way")
+        self.address = str(link)
         self._link = link
         self._ends: tuple[int, int] | None = None
 
@@ -28,6 +33,11 @@ class Terminal:
     def descriptors(self) -> tuple[int, ...]:
         """What to wait on for the host's bytes."""
         return self._ends[:1] if self._ends else ()
+
+    @property
+    def baud(self) -> int | None:
+        """As the host has set it."""
+        return _BAUD_RATES.get(termios.tcgetattr(self._ends[1])[5]) if self._ends else None
 
     def plug(self, plugged: bool) -> None:
         if plugged and not self._ends:

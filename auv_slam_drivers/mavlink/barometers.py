@@ -50,6 +50,7 @@ class Barometers:
 
     @property
     def missing_parameters(self) -> list[tuple[str, str]]:
+        """Those that the depth depends on."""
         wanted = (PRIMARY, SPECIFIC_GRAVITY, GROUND_PRESSURES[_USUAL if self.water is None else self.water])
         return [names for names in wanted if names not in self._parameters]
 

@@ -17,7 +17,6 @@ from auv_slam_drivers.framing import Frame
 from auv_slam_drivers.mavlink import barometers
 from auv_slam_drivers.mavlink.frames import MavlinkFramer, dialect, message_id
 
-AUTOPILOT_HEARTBEAT = "HEARTBEAT"
 OTHER = "other"
 DVL_EXTENSION = (255, 0)  # the system and component as which BlueOS's Water Linked extension speaks
 NO_DEPTH_SENSOR = "the autopilot has no working pressure sensor in the water, so there is no depth"

@@ -16,7 +16,7 @@ from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, M
 from auv_slam_drivers.capture import Chunk
 from auv_slam_drivers.decoder import Message, Reading
 from auv_slam_drivers.framing import Frame
-from auv_slam_drivers.log_file import Content, content_of, head_of, median_filtered
+from auv_slam_drivers.log_file import Content, content_of, head_of, without_wild_stamps
 from auv_slam_drivers.mavlink import frames
 from auv_slam_drivers.mavlink.codec import MavlinkDecoder
 from auv_slam_drivers.mavlink.telemetry import Telemetry
@@ -118,7 +118,7 @@ class TelemetryLog:
 
     def _records(self) -> Iterator[Chunk]:
         with content_of(self.path) as content:
-            yield from median_filtered(self._stamped_frames(content))
+            yield from without_wild_stamps(self._stamped_frames(content))
 
     def _stamped_frames(self, content: Content) -> Iterator[Chunk]:
         self.rejected = position = 0

@@ -7,7 +7,7 @@ from auv_slam_common.errors import ConfigError
 from auv_slam_common.messages import topics
 from auv_slam_common.ros.node import BaseNode
 from auv_slam_drivers.decoder import Reading
-from auv_slam_drivers.devices import READINGS, drivers_for, new_session
+from auv_slam_drivers.devices import DRIVERS, READINGS, drivers_for, new_session
 from auv_slam_drivers.monitor import Monitor
 
 
@@ -21,7 +21,8 @@ class DriverNode(BaseNode):
             )
         self._session = new_session(device, self.config, self._deliver)
         self._monitor = Monitor(self._session, topics.OF_RECORD[READINGS[sensor]].name)
-        self.advertise_records(READINGS[sensor])
+        for kind in DRIVERS[device].readings:
+            self.advertise_records(kind)
         self.announce_vehicle()
         self._worker = ThreadPoolExecutor(1)
         self._running = self._worker.submit(self._session.run)

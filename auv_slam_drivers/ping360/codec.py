@@ -3,8 +3,10 @@
 The vendor's library is not used here: it parses a byte at a time, and loses the frame after a damaged one.
 """
 
+import itertools
 import re
 import struct
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -77,6 +79,15 @@ def acoustics(settings: Ping360) -> Acoustics:
     period_us = period * TICK * 1e6
     pulse = max(8000 * settings.range / settings.sound_speed, 2.5 * period_us, 5)
     return Acoustics(round(min(pulse, 64 * period_us, 500)), period, round(settings.frequency), settings.bins)
+
+
+def sweep_positions(first: int, last: int, step: int) -> Iterator[int]:
+    """Round and round if the limits span a whole turn, and otherwise to and fro."""
+    width, step = (last - first) % UNITS, max(step, 1)
+    if width == UNITS - 1:
+        return (position % UNITS for position in itertools.count(first, step))
+    out = [(first + offset) % UNITS for offset in range(0, width + 1, step)]
+    return itertools.cycle(out + out[-2:0:-1])
 
 
 class PingFramer(SyncFramer):

@@ -17,7 +17,7 @@ from auv_slam_drivers.address import NETWORK_BAUD
 from auv_slam_drivers.capture import Chunk
 from auv_slam_drivers.decoder import Message
 from auv_slam_drivers.framing import byte_time
-from auv_slam_drivers.log_file import Content, content_of, head_of, median_filtered
+from auv_slam_drivers.log_file import Content, content_of, head_of, without_wild_stamps
 from auv_slam_drivers.ping360 import codec
 
 _TITLE = "PingViewer sensor log file"
@@ -65,7 +65,7 @@ class PingViewerLog:
         decoder.framer.patience = _LONGEST_LOG  # A busy Ping Viewer pauses in the middle of a message.
         self.rejected = 0
         with content_of(self.path) as content:
-            for time, data in median_filtered(self._records(content)):
+            for time, data in without_wild_stamps(self._records(content)):
                 yield from decoder.feed(data, time)
         yield from decoder.finish()
         self.rejected += decoder.rejected

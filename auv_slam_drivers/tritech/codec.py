@@ -57,6 +57,8 @@ _FIXED_SIZES: dict[int, int] = {Id.ALIVE: ALIVE.size, Id.VERSION: VERSION.size}
 
 # The gain slope that suits each transducer frequency in kHz.
 _SLOPES = {200: 70, 325: 90, 580: 110, 675: 125, 795: 130, 935: 140, 1210: 150, 2000: 180}
+_MICRON_SLOPE = 100
+_IMAGING_SONAR, _MICRON = 0x02, 0x11  # head types
 
 
 class HeadCommand(NamedTuple):
@@ -139,11 +141,12 @@ def head_command(settings: Tritech) -> HeadCommand:
     low, span = (int(level * 255 / 80) for level in settings.window)
     gain = round(settings.gain * 2.1)
     slope = round(float(np.interp(settings.frequency, list(_SLOPES), list(_SLOPES.values()))))
+    is_micron = settings.model == "micron"
     left, right = head.limits
     return HeadCommand(
         form=1,
         control=int(control),
-        head_type=2,
+        head_type=_MICRON if is_micron else _IMAGING_SONAR,
         transmit_1=transmit,
         transmit_2=transmit,
         receive_1=receive,
@@ -156,8 +159,8 @@ def head_command(settings: Tritech) -> HeadCommand:
         ad_low=low,
         gain_1=gain,
         gain_2=gain,
-        slope_1=slope,
-        slope_2=slope,
+        slope_1=_MICRON_SLOPE if is_micron else slope,
+        slope_2=_MICRON_SLOPE if is_micron else slope,
         motor_time=25,
         step=head.step,
         ad_interval=max(5, head.ticks),

@@ -27,7 +27,7 @@ class TritechEmulator(EmulatedDevice[Beam]):
         self._command: HeadCommand | None = None
         self._unasked: deque[Beam] = deque(maxlen=64)
         self._owed = 0
-        self._slipped = False
+        self._lost_sync = False
         self._started = self._next_alive = 0.0
 
     @property
@@ -35,13 +35,13 @@ class TritechEmulator(EmulatedDevice[Beam]):
         return self._command is not None
 
     def _power_up(self) -> None:
-        self._command, self._owed, self._slipped = None, 0, False
+        self._command, self._owed, self._lost_sync = None, 0, False
         self._started = self._next_alive = self._now
 
     def _tick(self) -> None:
         if self._now >= self._next_alive:
             self._send_alive()
-        self._slipped |= self._suffers("lost-sync")
+        self._lost_sync |= self._suffers("lost-sync")
         while self._unasked and self._owed and self._command:
             self._send_scan_line(self._unasked.popleft(), self._command)
 
@@ -72,7 +72,7 @@ class TritechEmulator(EmulatedDevice[Beam]):
 
     def _accept(self, command: HeadCommand) -> None:
         if 0 < command.bins <= _MOST_BINS and command.ad_interval:
-            self._command, self._owed, self._slipped = command, 0, False
+            self._command, self._owed, self._lost_sync = command, 0, False
             self._unasked.clear()
             self._send_alive()
 
@@ -92,13 +92,13 @@ class TritechEmulator(EmulatedDevice[Beam]):
         in_sector = self._head.covers(command.left_limit, command.right_limit, bearing)
         if self._now > ready + STALE or not (in_sector or command.control & Control.CONTINUOUS):
             return
-        if self._slipped:
+        if self._lost_sync:
             bearing = (bearing + codec.UNITS // 8) % codec.UNITS
         samples = self._samples(beam, command)
         line = codec.ScanLine(
             total_bytes=codec.SCAN_LINE.size + len(samples),
             head_type=command.head_type,
-            status=codec.EIGHT_BIT_DATA * (command.control & 1) | codec.MOTOR_ERROR * self._slipped,
+            status=codec.EIGHT_BIT_DATA * (command.control & 1) | codec.MOTOR_ERROR * self._lost_sync,
             sweep=0,
             control=command.control,
             range_scale=command.range_scale,

@@ -1,4 +1,4 @@
-"""The Miniking's handshake, and asking it for one scan line after another."""
+"""The handshake of a Miniking or a Micron, and asking it for one scan line after another."""
 
 import struct
 
@@ -13,7 +13,8 @@ from auv_slam_drivers.tritech.codec import Id
 _ALIVE_TIMEOUT = 3.0  # s; the head sends one a second
 _ANSWER_TIMEOUT = 10.0  # s
 _CENTRING_ALIVES = 30
-_COMMAND_TRIES = 5
+_COMMAND_TRIES = 3
+_ACCEPTING_ALIVES = 5  # A head may still say that it has no parameters while it is taking them.
 _REPLY_MARGIN = 0.3  # s, on top of the time that a scan line must take
 _TURNING_TIME = 1.2  # s that the head may need to reach its sector
 _MOST_TIMEOUTS = 4
@@ -64,7 +65,7 @@ class TritechSession(Session[Tritech]):
         command = codec.encode(Id.HEAD_COMMAND, codec.HEAD_COMMAND.pack(*codec.head_command(self._settings)))
         for _ in range(_COMMAND_TRIES):
             self.port.write(command)
-            if not self._alive_bits() & codec.NO_PARAMETERS:
+            if any(not self._alive_bits() & codec.NO_PARAMETERS for _ in range(_ACCEPTING_ALIVES)):
                 return
         raise DeviceFault("the sonar does not accept its parameters")
 

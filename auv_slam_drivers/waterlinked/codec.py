@@ -156,7 +156,7 @@ class WaterlinkedDecoder(Decoder):
         self.json_format = str(entries.get("format", "json_v1"))[:20]
         if "response_to" in entries:
             if entries["response_to"] == "get_config":
-                self.stored = Stored.from_json(entries.get("result"))
+                self.stored = Stored.from_json(entries.get("result")) or self.stored
             return Message(RESPONSE, frame.data)
         kind = str(entries.get("type", "velocity"))  # The first version has one kind, and does not name it.
         if kind not in ("velocity", "velocity_water"):

@@ -11,11 +11,15 @@ from auv_slam_drivers.framing import Frame, SyncFramer
 from auv_slam_drivers.xsens import items, legacy
 
 INVALID_ORIENTATION = "the MTi marks its orientation as not valid"
+UNAIDED_ORIENTATION = (
+    "the MTi marks its filter as not valid, as models with GNSS do without a fix: its heading may drift"
+)
 UNKNOWN_LAYOUT = "legacy data in an unknown layout"
 UNKNOWN_MESSAGE = 4  # an error code
 # Device id, period, skip factor, number of devices, the id again, data length, output mode, output settings.
 CONFIGURATION = struct.Struct(">I2H88xHI2HI8x")
 
+_WITH_GNSS = re.compile(rb"MTi-(G|[678][178]0|[78](?!\d))", re.IGNORECASE)  # such as MTi-G-710, -7 and -680G
 _EXTENDED = 255
 _LARGEST_PAYLOAD = 8192
 _ERRORS = {
@@ -37,6 +41,7 @@ class Id(IntEnum):
     REQUEST_CONFIGURATION = 0x0C
     CONFIGURATION = 0x0D
     GO_TO_MEASUREMENT = 0x10
+    PRODUCT_CODE = 0x1C
     GO_TO_CONFIG = 0x30
     DATA = 0x32
     DATA_2 = 0x36
@@ -83,6 +88,7 @@ class XsensDecoder(Decoder):
         super().__init__(settings)
         self.output: legacy.Output | None = None  # learnt from the stream, unless it is set here
         self._inferred = False
+        self._has_gnss: bool | None = None
         self._mode: int | None = None
         self._settings: int | None = None
         self._period: float | None = None  # s between two legacy samples
@@ -103,6 +109,8 @@ class XsensDecoder(Decoder):
         """Follows the legacy output through the set-up, in either direction of the dialogue."""
         if kind == Id.GO_TO_MEASUREMENT + 1:
             self._clock = DeviceClock()
+        if kind == Id.PRODUCT_CODE + 1 and payload.strip().lower().startswith(b"mti"):
+            self._has_gnss = bool(_WITH_GNSS.search(payload))
         if kind == Id.CONFIGURATION and len(payload) == CONFIGURATION.size:
             _, period, skip, *_, self._mode, self._settings = CONFIGURATION.unpack(payload)
             self._period = period * (skip + 1) / legacy.CLOCK_RATE
@@ -139,8 +147,16 @@ class XsensDecoder(Decoder):
             sent = self._clock.to_host(int.from_bytes(by_type[items.COUNTER], "big") * self._period, sent)
         sample = items.read_sample(found, sent)
         status = by_type.get(items.STATUS_WORD) or by_type.get(items.STATUS_BYTE)
-        invalid = sample and sample.orientation and status and not status[-1] & items.ORIENTATION_VALID
-        return Message(kind, reading=sample, warning=INVALID_ORIENTATION if invalid else "")
+        if not (sample and sample.orientation and status):
+            return Message(kind, reading=sample)
+        return Message(kind, reading=sample, warning=self._orientation_warning(int.from_bytes(status, "big")))
+
+    def _orientation_warning(self, status: int) -> str:
+        """A model with GNSS also clears the flag after long without a fix, which under water is always."""
+        if status & items.ORIENTATION_VALID:
+            return ""
+        may_lack_a_fix = bool(status & items.SELF_TEST_PASSED) if self._has_gnss is None else self._has_gnss
+        return UNAIDED_ORIENTATION if may_lack_a_fix and not status & items.CLIPPING else INVALID_ORIENTATION
 
 
 def describe_error(payload: bytes) -> str:

@@ -28,6 +28,7 @@ class XsensEmulator(EmulatedDevice[ImuSample]):
 
     def __init__(self, settings: Xsens, older: bool = False) -> None:
         super().__init__(settings, older)
+        self.product_code = b"MTi-28A53G35" if older else b"MTi-300-2A5G4"
         self._stored: dict[int, bytes] = {}
         self._measuring = False
         self._starts_at = math.inf
@@ -65,6 +66,8 @@ class XsensEmulator(EmulatedDevice[ImuSample]):
             self._send(codec.encode(*self._answer(kind, payload)))
 
     def _answer(self, kind: int, payload: bytes) -> tuple[int, bytes]:
+        if kind == Id.PRODUCT_CODE and not self._measuring:
+            return kind + 1, self.product_code
         if self._measuring or kind not in (Id.DEVICE_ID, Id.REQUEST_CONFIGURATION, *self._stored):
             return Id.ERROR, bytes([codec.UNKNOWN_MESSAGE])
         if kind == Id.DEVICE_ID:

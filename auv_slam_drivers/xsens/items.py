@@ -26,6 +26,7 @@ REAL_COUNTS |= dict.fromkeys((ACCELERATION, FAST_ACCELERATION, RATE, FAST_RATE),
 
 FINE_TICK = 1e-4  # s
 SELF_TEST_PASSED, ORIENTATION_VALID = 1 << 0, 1 << 1
+CLIPPING = 0b111111 << 8  # An accelerometer or a gyro is beyond its range.
 
 _HALF = 0.5**0.5
 _ENU_Q_WORLD = {ENU: (0.0, 0.0, 0.0, 1.0), NED: (_HALF, _HALF, 0.0, 0.0), NWU: (0.0, 0.0, _HALF, _HALF)}

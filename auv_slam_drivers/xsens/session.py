@@ -23,6 +23,8 @@ class XsensSession(Session[Xsens]):
     def _configure(self) -> None:
         self._command(Id.GO_TO_CONFIG)
         self.state.identity = f"device id {self._command(Id.DEVICE_ID).hex().upper()}"
+        self.port.write(codec.encode(Id.PRODUCT_CODE))  # The decoder learns from it whether there is GNSS.
+        self._wait(lambda message: message.kind in (Id.PRODUCT_CODE + 1, Id.ERROR), _ANSWER_TIMEOUT)
         rate = self._settings.rate
         wanted = dict.fromkeys((items.COUNTER, items.FINE_TIME, items.STATUS_WORD), _EVERY_FRAME)
         wanted |= dict.fromkeys((items.QUATERNION | items.ENU, items.ACCELERATION, items.RATE), rate)

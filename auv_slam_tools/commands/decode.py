@@ -1,4 +1,4 @@
-"""`auv-slam decode`: a capture of a device's bytes as one JSON object for each measurement."""
+"""`auv-slam decode`: a capture of a device's bytes, or its log, as one JSON object for each measurement."""
 
 import argparse
 import json
@@ -18,16 +18,25 @@ from auv_slam_common.text import unreadable
 from auv_slam_drivers.capture import Capture, read_capture
 from auv_slam_drivers.decoder import Decoder, Message, Reading
 from auv_slam_drivers.devices import DRIVERS, new_decoder
+from auv_slam_drivers.mavlink.tlog import TelemetryLog, is_tlog
+from auv_slam_drivers.ping360.viewer_log import PingViewerLog, is_ping_viewer_log
 from auv_slam_drivers.sontek.codec import TEXT
 from auv_slam_drivers.xsens.codec import UNKNOWN_LAYOUT, XsensDecoder
 from auv_slam_drivers.xsens.legacy import Output
 from auv_slam_tools.commands import options
 
+Log = PingViewerLog | TelemetryLog
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("device", choices=DRIVERS, metavar="DEVICE", help=", ".join(DRIVERS))
-    add("file", type=Path, metavar="FILE", help="a driver's raw recording, plain bytes, or a hex dump")
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="a raw recording, plain bytes, a hex dump, a Ping Viewer log or a .tlog",
+    )
     add(
         "--legacy-output",
         nargs=2,
@@ -39,10 +48,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    if log := _log(arguments):
+        settings = getattr(options.configure(arguments, Config()), arguments.device)
+        _print_readings(log.messages(settings), log, arguments, timed=True)
+        return 0
     try:
         with arguments.file.open("rb") as file:
             capture = read_capture(file, str(arguments.file))
-            _print_readings(capture, _decoder(arguments, capture), arguments)
+            decoder = _decoder(arguments, capture)
+            decoder.has_arrivals = capture.device is not None
+            _print_readings(_messages(capture, decoder), decoder, arguments, decoder.has_arrivals)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -52,6 +67,15 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _number(text: str) -> int:
     return int(text, 0)
+
+
+def _log(arguments: argparse.Namespace) -> Log | None:
+    """Another program's log, which has times of its own."""
+    if arguments.device == "ping360" and is_ping_viewer_log(arguments.file):
+        return PingViewerLog(arguments.file)
+    if arguments.device == "mavlink" and is_tlog(arguments.file):
+        return TelemetryLog(arguments.file)
+    return None
 
 
 def _decoder(arguments: argparse.Namespace, capture: Capture) -> Decoder:
@@ -68,15 +92,17 @@ def _decoder(arguments: argparse.Namespace, capture: Capture) -> Decoder:
     return decoder
 
 
-def _print_readings(capture: Capture, decoder: Decoder, arguments: argparse.Namespace) -> None:
+def _print_readings(
+    stream: Iterator[Message], source: Decoder | Log, arguments: argparse.Namespace, timed: bool
+) -> None:
     messages, readings, warnings = 0, 0, Counter[str]()
-    for message in _messages(capture, decoder):
+    for message in stream:
         messages += message.kind != TEXT
         if message.warning:
             warnings[message.warning] += 1
         if message.reading:
             readings += 1
-            print(_as_json(message.reading, message.warning, timed=capture.device is not None))
+            print(_as_json(message.reading, message.warning, timed or message.self_dated))
     if not messages:
         raise InputError(
             f"{arguments.file} holds no valid {arguments.device} frame: check the device and baud rate"
@@ -85,7 +111,7 @@ def _print_readings(capture: Capture, decoder: Decoder, arguments: argparse.Name
         raise InputError(f"{arguments.file} holds {UNKNOWN_LAYOUT}: state it with --legacy-output")
     options.print_warnings(f"{warning} (frames: {count})" for warning, count in warnings.items())
     print(
-        f"measurements: {readings}, other frames: {messages - readings}, rejected: {decoder.rejected}",
+        f"measurements: {readings}, other frames: {messages - readings}, rejected: {source.rejected}",
         file=sys.stderr,
     )
 

@@ -1,4 +1,4 @@
-"""`auv-slam emulate`: a recording or a simulated mission, served by emulated devices on pseudo-terminals."""
+"""`auv-slam emulate`: a recording or a simulated mission, served by emulated devices on this computer."""
 
 import argparse
 import fcntl
@@ -18,8 +18,7 @@ from auv_slam_common.files import write_atomically
 from auv_slam_common.records import Measurement
 from auv_slam_drivers.devices import READINGS, drivers_for
 from auv_slam_drivers.emulation import faults, script
-from auv_slam_drivers.emulation.playback import EMULATORS, Playback, new_emulators
-from auv_slam_drivers.emulation.terminal import Terminal
+from auv_slam_drivers.emulation.playback import EMULATORS, Playback, new_emulators, new_link
 from auv_slam_tools.commands import options
 from auv_slam_tools.simulation import ICTINEU, Scenario, rig_of, simulate
 
@@ -37,9 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="for the ports and a vehicle.yaml that names them",
     )
-    for sensor in "sonar", "dvl":
-        first = drivers_for(sensor)[0]
-        add(f"--{sensor}", choices=drivers_for(sensor), help=f"default: the vehicle's own, or else {first}")
+    for sensor in READINGS:
+        choices = drivers_for(sensor) + ["none"] * (sensor == "dvl")
+        add(f"--{sensor}", choices=choices, help=f"default: the vehicle's own, or else {choices[0]}")
     kinds = dict.fromkeys(kind for emulator in EMULATORS.values() for kind in emulator.FAULTS)
     add(
         "--fault",
@@ -71,16 +70,17 @@ def main(arguments: argparse.Namespace) -> int:
     devices = new_emulators(vehicle, arguments.older)
     possible = {name: device.FAULTS for name, device in devices.items()}
     planned = [faults.parse_fault(text, possible) for text in arguments.fault]
-    terminals = {name: Terminal(folder / name) for name in devices}
+    links = {name: new_link(getattr(vehicle, name).port) for name in devices}
+    vehicle = override(vehicle, {f"{name}.port": link.address for name, link in links.items()})
     readings = script.readings(measurements(), config)
-    playback = Playback(devices, terminals, readings, survey.start, planned, _say)
+    playback = Playback(devices, links, readings, survey.start, planned, _say)
     stop = threading.Event()
     with _claimed(folder), ExitStack() as plugged:
         path = _write_vehicle(folder, vehicle)
         for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
             signal.signal(number, lambda *_: stop.set())
-        for terminal in terminals.values():
-            plugged.enter_context(terminal)
+        for link in links.values():
+            plugged.enter_context(link)
         _say(f"ready: {path} names the emulated {', '.join(devices)}")
         _say(f"Waiting up to {arguments.wait:g} s for their drivers. Ctrl-C stops.")
         playback.wait_for_drivers(stop, arguments.wait)
@@ -105,8 +105,10 @@ def _source(arguments: argparse.Namespace) -> tuple[Config, Callable[[], Iterabl
 def _devices(arguments: argparse.Namespace, config: Config) -> dict[str, str]:
     devices = {}
     for sensor in READINGS:
-        chosen = getattr(arguments, sensor, None) or getattr(config, sensor).driver
-        devices[sensor] = drivers_for(sensor)[0] if chosen == "none" else chosen
+        own = getattr(config, sensor).driver
+        # A vehicle with an autopilot that names no DVL has none. Others may only lack a driver for it.
+        is_meant = own != "none" or (sensor == "dvl" and config.imu.driver == "mavlink")
+        devices[sensor] = getattr(arguments, sensor, None) or (own if is_meant else drivers_for(sensor)[0])
     return devices
 
 

@@ -13,6 +13,7 @@ from support.wire import vehicle
 from auv_slam_drivers.clock import DeviceClock
 from auv_slam_drivers.devices import DRIVERS, new_decoder
 from auv_slam_drivers.framing import STALL, byte_time
+from auv_slam_drivers.mavlink.frames import dialect
 from auv_slam_drivers.ping360 import codec as ping360
 from auv_slam_drivers.tritech import codec as tritech
 from auv_slam_drivers.waterlinked import codec as waterlinked
@@ -27,6 +28,7 @@ LURES = {
     "xsens": b"\xfa\xff\x36\xff\x1f\xff",
     "ping360": b"BR\xff\x0f\xfc\x08",
     "waterlinked": b"wrz,0.1,",
+    "mavlink": b"\xfd\xff\0\0\0\x01\x01\x1e\0\0",
 }
 LARGEST_BUFFER = 17_000
 
@@ -80,7 +82,7 @@ def test_a_frame_within_the_samples_of_another_is_not_taken_out():
     assert inner in beam.intensities.tobytes()
 
 
-@pytest.mark.parametrize("device", ["xsens", "ping360", "waterlinked"])
+@pytest.mark.parametrize("device", ["xsens", "ping360", "waterlinked", "mavlink"])
 def test_any_flipped_bit_is_caught_where_there_is_a_checksum(device):
     first, second = data_frames(device)[:2]
     expected = contents(readings(device, second))
@@ -102,7 +104,14 @@ def test_no_stream_grows_the_buffer(device):
     assert decoder.framer.buffered == 0
 
 
+def sealed_attitude(frame, payload):
+    body = bytes([len(payload)]) + frame[2:10] + payload
+    checksum = dialect().x25crc(body + bytes([dialect().MAVLink_attitude_message.crc_extra])).crc
+    return frame[:1] + body + checksum.to_bytes(2, "little")
+
+
 SEALS = {
+    "mavlink": sealed_attitude,
     "tritech": lambda frame, payload: tritech.encode(tritech.Id.HEAD_DATA, payload, tritech.SONAR),
     "ping360": lambda frame, payload: ping360.encode(ping360.split(frame)[0], payload),
     "xsens": lambda frame, payload: (
@@ -112,6 +121,7 @@ SEALS = {
     "sontek": lambda frame, payload: payload,
 }
 PAYLOADS = {
+    "mavlink": lambda frame: frame[10:-2],
     "tritech": lambda frame: tritech.split(frame)[1],
     "ping360": lambda frame: ping360.split(frame)[1],
     "xsens": lambda frame: xsens.split(frame)[1],

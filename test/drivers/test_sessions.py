@@ -31,7 +31,8 @@ def assert_true_to_source(run, start=0.0, tolerance=0.002):
         else:
             assert abs(np.dot(reading.orientation, source.orientation)) == pytest.approx(1)
             assert reading.angular_velocity == pytest.approx(source.angular_velocity)
-            assert reading.acceleration == pytest.approx(source.acceleration)
+            is_autopilot = run.session.NAME == "mavlink"
+            assert reading.acceleration == (None if is_autopilot else pytest.approx(source.acceleration))
 
 
 def assert_complete(run, start, end):
@@ -47,9 +48,16 @@ def test_readings_arrive_whole_and_stamped_when_they_were_measured(device, older
     assert run.session.state.restarts == run.session.decoder.rejected == 0
 
 
+def found_idle(run):
+    """An A50 is left as it was found, so it must be found silent to be left so."""
+    if run.session.NAME == "waterlinked":
+        run.emulator.stored["acoustic_enabled"] = False
+    return run
+
+
 @every_generation
 def test_stopping_leaves_the_device_idle(device, older):
-    run, was_active = wire_up(device, scene(device, 10), older=older), []
+    run, was_active = found_idle(wire_up(device, scene(device, 10), older=older)), []
     run.run(5, lambda _: was_active.append(run.emulator.active))
     assert any(was_active)
     assert not run.emulator.active
@@ -58,7 +66,7 @@ def test_stopping_leaves_the_device_idle(device, older):
 @every_device
 @pytest.mark.parametrize("moment", [0.2, 0.6, 1.2, 1.7, 4.5, 5.1])
 def test_stopping_during_the_set_up_or_between_two_tries_leaves_it_idle_too(device, moment):
-    run = dive(device, moment, [Fault(4, device, "unplug", 0.45)])
+    run = found_idle(wire_up(device, scene(device, 10), [Fault(4, device, "unplug", 0.45)])).run(moment)
     run.port.sleep(1.0)
     assert not run.emulator.active
 

@@ -42,7 +42,12 @@ def test_the_track_is_the_offline_one_through_an_unplug_of_each_device(tmp_path,
 
         def are_idle():
             last_states = dict(re.findall(r"(\w+) is (idle|running)", dive.emulator.output))
-            return last_states == dict.fromkeys([sonar, dvl, "xsens"], "idle")
+            # An A50 is left as it was found.
+            return last_states == {
+                sonar: "idle",
+                dvl: "idle" if dvl == "sontek" else "running",
+                "xsens": "idle",
+            }
 
         ros.wait_for(are_idle, "the devices to be idle", timeout=20)
 

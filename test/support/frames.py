@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from support.wire import dive, vehicle
 
-from auv_slam_drivers.devices import new_decoder
+from auv_slam_drivers.devices import DRIVERS, READINGS, new_decoder
 
 
 def decode(device, *chunks, **settings):
@@ -32,4 +32,15 @@ def data_frames(device):
     framer = new_decoder(device, vehicle(device)).framer
     ending = b"\r\n" if device in ("sontek", "waterlinked") else b""
     frames = [frame.data + ending for frame in framer.feed(dive(device, 7.0).port.received)]
-    return [frame for frame in frames if readings(device, frame) and not frame.startswith(b"wrx")][-8:]
+    kind = READINGS[DRIVERS[device].sensor]
+    wanted = (frame for frame in frames if [type(each) for each in readings(device, frame)] == [kind])
+    return [frame for frame in wanted if not frame.startswith(b"wrx")][-8:]
+
+
+def damaged(content, changes):
+    """With each (place, length, replacement) applied."""
+    content = bytearray(content)
+    for place, length, replacement in changes:
+        start = place % (len(content) + 1)
+        content[start : start + length] = replacement
+    return bytes(content)

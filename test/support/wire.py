@@ -9,8 +9,8 @@ from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
-from auv_slam_common.records import Beam, DvlReport, ImuSample
-from auv_slam_drivers.devices import DRIVERS, new_session
+from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample
+from auv_slam_drivers.devices import DRIVERS, READINGS, new_session
 from auv_slam_drivers.emulation.playback import Playback, new_emulators
 from auv_slam_drivers.port import DeviceFault
 
@@ -39,6 +39,10 @@ def samples(duration):
     ]
 
 
+def depths(duration):
+    return [DepthSample(START + t, 2 + t / 10) for t in np.arange(0.013, duration, 0.2).tolist()]
+
+
 def scene(device, duration):
     return {"sonar": beams, "dvl": reports, "imu": samples}[DRIVERS[device].sensor](duration)
 
@@ -54,6 +58,7 @@ class Cable:
     def __init__(self):
         self.plugged = self.open = False
         self.to_device = self.to_host = b""
+        self.baud = None
 
     def plug(self, plugged):
         self.plugged = plugged
@@ -71,7 +76,7 @@ class VirtualPort:
     address = "/dev/virtual"
 
     def __init__(self, cable, playback, can_break, carries_break):
-        self.can_break = can_break
+        self.can_break = self.has_baud = can_break
         self.written = self.received = b""
         self.on_time = lambda _: None
         self._carries_break = carries_break
@@ -113,6 +118,9 @@ class VirtualPort:
         self.written += data
         self._cable.to_device += data
 
+    def set_baud(self, baud):
+        self._cable.baud = baud
+
     def send_break(self, seconds):
         self._cable.to_device += b"\0" * (self._carries_break and self._cable.open)
         self.sleep(seconds)
@@ -129,6 +137,7 @@ class Dive:
     session: object
     emulator: object
     port: VirtualPort
+    extras: list  # the readings of an autopilot that are not attitudes
 
     def run(self, duration, watch=lambda _: None):
         def on_time(elapsed):
@@ -154,10 +163,16 @@ class Dive:
 def wire_up(device, sent, faults=(), older=False, can_break=True, carries_break=True, **settings):
     config, cable, readings = vehicle(device, **settings), Cable(), []
     emulators = new_emulators(config, [device] if older else [])
+    extras, kind = [], READINGS[DRIVERS[device].sensor]
+    played = sorted(sent + depths(sent[-1].time - START), key=lambda each: each.time)
     port = VirtualPort(
-        cable, Playback(emulators, {device: cable}, sent, START, faults), can_break, carries_break
+        cable, Playback(emulators, {device: cable}, played, START, faults), can_break, carries_break
     )
-    return Dive(sent, readings, new_session(device, config, readings.append, port), emulators[device], port)
+    port.has_baud &= "://" not in settings.get("port", "")
+    session = new_session(
+        device, config, lambda each: (readings if type(each) is kind else extras).append(each), port
+    )
+    return Dive(sent, readings, session, emulators[device], port, extras)
 
 
 def dive(device, duration=10.0, faults=(), **options):

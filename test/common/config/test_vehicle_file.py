@@ -107,3 +107,24 @@ def test_any_text_is_read_or_refused(pieces):
         assert isinstance(parse_vehicle("".join(pieces), Config(), "v"), Config)
     except AuvSlamError as error:
         assert str(error).startswith("v")
+
+
+@pytest.mark.parametrize(
+    ("sonar", "ping360", "zero", "clockwise", "warned"),
+    [
+        ("", "port: /dev/ttyUSB0", 180, True, False),
+        ("rpy: [0, 180, 0]", "port: /dev/ttyUSB0", 0, False, True),
+        ("angle_scale: -1", "port: socket://localhost:1", 0, False, True),
+        ("", "zero: 180", 180, False, True),
+        ("rpy: [0, 0, 180]", "clockwise: true", 0, True, True),
+        ("rpy: [180, 0, 0]", "zero: 180, clockwise: true", 180, True, False),
+        ("rpy: [180, 0, 0]", "port: udp://localhost:9092", 180, True, False),
+    ],
+)
+def test_a_file_that_makes_up_for_the_ping360s_former_defaults_keeps_them(
+    caplog, sonar, ping360, zero, clockwise, warned
+):
+    config = parse_vehicle(f"sonar: {{driver: ping360, {sonar}}}\nping360: {{{ping360}}}", Config(), "v")
+    assert (config.ping360.zero, config.ping360.clockwise) == (zero, clockwise)
+    assert ("State both" in caplog.text) == warned
+    assert parse_vehicle(dump_vehicle(config, changes_only=True), Config(), "v") == config

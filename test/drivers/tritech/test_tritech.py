@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 from support.frames import contents, decode, readings
-from support.wire import WALL, dive, vehicle
+from support.wire import WALL, beams, dive, vehicle, wire_up
 
 from auv_slam_drivers.emulation.faults import Fault
 from auv_slam_drivers.tritech import codec
@@ -108,3 +108,25 @@ def test_a_slipped_motor_gives_no_rotated_beam_and_is_set_right(length):
     assert len(run.times(15.02, 19.02)) == 40
     for beam in run.readings:
         assert beam.time == pytest.approx(run.source_of(beam).time, abs=0.3)
+
+
+def test_a_head_that_takes_a_while_to_accept_its_parameters_is_sent_them_once(monkeypatch):
+    run, pending = wire_up("tritech", beams(15)), []
+    accept, send_alive = run.emulator._accept, run.emulator._send_alive
+
+    def slowly():
+        send_alive()
+        if pending and run.port.now() > pending[-1][0] + 1.5:  # Each command starts the wait afresh.
+            accept(pending.pop()[1])
+
+    monkeypatch.setattr(run.emulator, "_accept", lambda command: pending.append((run.port.now(), command)))
+    monkeypatch.setattr(run.emulator, "_send_alive", slowly)
+    assert len(run.run(10).times(7.02, 9.02)) == 20
+    assert [message.kind for message in decode("tritech", run.port.written)].count(Id.HEAD_COMMAND) == 1
+
+
+def test_a_micron_is_addressed_as_one():
+    run = dive("tritech", 4, model="micron")
+    [command] = (each.payload for each in decode("tritech", run.port.written) if each.kind == Id.HEAD_COMMAND)
+    assert (len(command), command[0], command[16 - 13]) == (52, 0x01, 0x11)
+    assert run.readings

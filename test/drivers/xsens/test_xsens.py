@@ -117,13 +117,34 @@ def test_a_burst_is_spread_by_the_devices_clock_across_its_wrap():
     assert np.diff([message.reading.time for message in messages]) == pytest.approx([0.01] * 6, abs=1e-5)
 
 
-def test_an_orientation_marked_invalid_is_not_published(monkeypatch):
+@pytest.mark.parametrize(
+    ("product", "status", "kept"),
+    [
+        (b"MTi-300-2A5G4", 0b001, False),
+        (b"MTi-630R", 0b001, False),
+        (b"MTi-G-710-2A8G4", 0b101, True),
+        (b"MTi-7-8A7G6", 0b001, True),
+        (b"MTi-680G", 0b001, True),
+        (b"MTi-670", 1 << 13 | 0b001, False),  # A gyro is beyond its range.
+        (b"", 0b001, True),
+        (b"", 0b000, False),
+    ],
+)
+def test_an_orientation_marked_invalid_is_withheld_unless_it_only_lacks_gnss(
+    monkeypatch, product, status, kept
+):
     run = wire_up("xsens", samples(3))
+    run.emulator.product_code = product
     item = run.emulator._item
     monkeypatch.setattr(
-        run.emulator, "_item", lambda *args: bytes(4) if args[1] == items.STATUS_WORD else item(*args)
+        run.emulator,
+        "_item",
+        lambda *args: status.to_bytes(4, "big") if args[1] == items.STATUS_WORD else item(*args),
     )
-    assert {(each.orientation, bool(each.angular_velocity)) for each in run.run(2).readings} == {(None, True)}
+    assert {(bool(each.orientation), bool(each.angular_velocity)) for each in run.run(2).readings} == {
+        (kept, True)
+    }
+    assert "not valid" in run.session.state.warning
 
 
 @pytest.mark.parametrize("older", [False, True])

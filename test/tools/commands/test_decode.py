@@ -103,3 +103,35 @@ def test_legacy_fixed_point_is_not_guessed_at(decode, tmp_path):
 def test_a_long_hex_dump_on_one_line(decode, tmp_path):
     (tmp_path / "capture").write_text((b"".join(data_frames("tritech")) * 100).hex(" "))
     assert len(decode("tritech", tmp_path / "capture")[1]) == 800
+
+
+@pytest.mark.parametrize(
+    ("device", "name", "count", "span"),
+    [
+        ("ping360", "ping_viewer_pool.bin", 1153, 59.6),
+        ("ping360", "ping_viewer_persian.bin", 153, 20.5),
+        ("waterlinked", "a50_tcp.jsonl", 320, None),
+        ("mavlink", "ardusub.tlog", 6209 + 627, 313.1),
+    ],
+)
+def test_a_pilots_real_files_decode_whole_and_dated(decode, data, device, name, count, span):
+    path = data / "bluerov" / name
+    status, lines, _ = decode(device, path)
+    assert (status, len(lines)) == (0, count)
+    if span is None:  # Its first version has only the intervals.
+        span = (
+            sum(json.loads(line)["time"] for line in list(dict.fromkeys(path.read_text().split()))[1:]) / 1e3
+        )
+    times = [line["time"] for line in lines]
+    assert max(times) - min(times) == pytest.approx(span, abs=0.1)
+    assert all(abs(line["depth"]) < 0.3 for line in lines if line.get("depth") is not None)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_json_capture_as_people_save_it_has_the_dvls_own_times(decode, tmp_path, encoding, indent):
+    report = {"vx": 1, "vy": 2, "vz": 3, "velocity_valid": True, "type": "velocity", "format": "json_v3"}
+    stamps = [1_700_000_000_000_000, 1_700_000_000_250_000]
+    lines = [json.dumps(report | {"time_of_validity": stamp}, indent=indent) for stamp in stamps]
+    (tmp_path / "capture").write_text("Dive 3\n" + "\n".join(lines), encoding)
+    assert [1e6 * line["time"] for line in decode("waterlinked", tmp_path / "capture")[1]] == stamps

@@ -9,7 +9,7 @@ from support.wire import START, beams, reports, samples, wire_up
 
 from auv_slam_common.config import Config, ictineu
 from auv_slam_common.config.parameters import override
-from auv_slam_common.config.vehicle_file import load_vehicle
+from auv_slam_common.config.vehicle_file import dump_vehicle, load_vehicle
 from auv_slam_drivers.emulation import script
 from auv_slam_tools.cli import main
 from auv_slam_tools.simulation import BLUEROV2
@@ -24,8 +24,28 @@ def test_the_shipped_vehicle_files_describe_the_built_in_vehicles(name, built_in
     assert (shipped.name, shipped.pressure) == (built_in.name, built_in.pressure)
     for sensor in DEVICES:
         group = getattr(shipped, sensor)
-        assert replace(group, driver="none") == getattr(built_in, sensor)
         assert getattr(shipped, group.driver).port
+        if (
+            group.driver == "waterlinked"
+        ):  # The built-in vehicle has it as the autopilot does, facing forward.
+            group = replace(group, rpy=(*group.rpy[:2], group.rpy[2] - 180))
+        assert replace(group, driver="none") == getattr(built_in, sensor)
+
+
+@pytest.mark.parametrize("dvl", ["waterlinked", "sontek", "none"])
+def test_no_address_of_the_real_vehicle_reaches_the_emulated_one(tmp_path, dvl):
+    stock = load_vehicle(ROOT / "config" / "bluerov2.yaml", Config())
+    survey = script.survey(sorted([*beams(3), *reports(3), *samples(3)], key=lambda each: each.time))
+    vehicle = script.emulated_vehicle(
+        stock, survey, {"sonar": "ping360", "dvl": dvl, "imu": "mavlink"}, tmp_path
+    )
+    assert "192.168" in dump_vehicle(stock)
+    assert "192.168" not in dump_vehicle(vehicle)
+    assert (vehicle.ping360.port, vehicle.mavlink.port, vehicle.dvl.driver) == (
+        *["udp://127.0.0.1:0"] * 2,
+        dvl,
+    )
+    assert vehicle.waterlinked.port == ("tcp://127.0.0.1:0" if dvl == "waterlinked" else "")
 
 
 def test_the_vehicle_file_suits_the_recording_and_corrects_nothing_twice(tmp_path):
