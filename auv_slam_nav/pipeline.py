@@ -10,11 +10,19 @@ from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import InputError
 from auv_slam_common.odometry.history import Sample
-from auv_slam_common.records import Beam, Detections, GpsFix, ImuSample, Measurement, Odometry, Scan
-from auv_slam_common.validation.conditioning import Conditioner
-from auv_slam_common.validation.mirrored_odometry import MirroredOdometryMonitor
+from auv_slam_common.records import (
+    Beam,
+    DepthSample,
+    Detections,
+    DvlReport,
+    ImuSample,
+    Measurement,
+    Odometry,
+    Scan,
+)
+from auv_slam_common.validation.foreign_odometry import ForeignOdometry
 from auv_slam_common.validation.timeline import Timeline
-from auv_slam_nav.dead_reckoning.navigator import Navigator
+from auv_slam_nav.dead_reckoning.navigator import UNKNOWN_DEPTH, Navigator
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.correction import Correction
 from auv_slam_nav.slam.dive_log import DiveLog
@@ -23,6 +31,8 @@ from auv_slam_nav.slam.system import Slam
 from auv_slam_nav.slam.trajectory import Trajectory
 from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_sonar.scan_builder import ScanBuilder
+
+_NAVIGATION = ImuSample, DvlReport, DepthSample
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +84,7 @@ class Pipeline:
         self.timeline = Timeline(config, self.slam.tally, live)
         self.odometry: Odometry | None = None  # the latest that `slam` has accepted, in dive time
         self.rewound = False  # whether the data have started again, as those of a looping bag do
-        self._condition = Conditioner(config, self.slam.tally)
-        self._mirror_monitor = MirroredOdometryMonitor(self.slam.tally)
+        self._foreign = ForeignOdometry(config, self.slam.tally)
         self._has_own_odometry = False
 
     @property
@@ -84,48 +93,43 @@ class Pipeline:
 
     def add(self, reading: Measurement) -> None:
         """Readings must come in the order of their arrival."""
-        for each in self.timeline.add(reading):
-            self._route(each)
+        self._route(self.timeline.add(reading))
 
     def flush(self) -> None:
         """At the end of the data: uses what is still waiting."""
-        for reading in self.timeline.flush():
-            self._route(reading)
+        self._route(self.timeline.flush())
         if not (self._has_own_odometry or self.rewound):
             for odometry in self.navigator.flush():
                 self._add_odometry(odometry)
         self._add_scans(self.builder.flush(), finishing=True)
 
-    def _route(self, reading: Measurement) -> None:
-        if self.rewound:
-            return
-        if isinstance(reading, self.slam.wants):
-            self.slam.add_measurement(reading)
-        if isinstance(reading, Beam):
-            if scans := self.builder.add_beam(reading):
-                self._add_scans(scans)
-        elif isinstance(reading, Detections):
-            self._add_scans(self.builder.add_detections(reading))
-        elif isinstance(reading, Odometry):
-            self._add_foreign_odometry(reading)
-        elif self._has_own_odometry:
-            if isinstance(reading, ImuSample) and (sample := self._condition(reading)):
-                self._mirror_monitor.add_imu(sample)
-        elif not isinstance(reading, GpsFix):
-            states = self.navigator.add(reading)
-            self.rewound = self.navigator.intake.rewinds > 0
-            for odometry in states:
-                self._add_odometry(odometry)
-
-    def _add_foreign_odometry(self, reading: Odometry) -> None:
-        self._has_own_odometry = True
-        if odometry := self._condition(reading):
-            self._mirror_monitor.add_odometry(odometry)
-            self._add_odometry(odometry)
+    def _route(self, readings: Iterable[Measurement]) -> None:
+        for reading in readings:
+            if self.rewound:
+                return
+            if type(reading) in self.slam.wants:
+                self.slam.add_measurement(reading)
+            if type(reading) is Beam:
+                if scans := self.builder.add_beam(reading):
+                    self._add_scans(scans)
+            elif isinstance(reading, _NAVIGATION):
+                if self._has_own_odometry:
+                    self._foreign.add_reading(reading)
+                    continue
+                for odometry in self.navigator.add(reading):
+                    self._add_odometry(odometry)
+                if self.navigator.intake.rewinds:
+                    self.rewound = True
+            elif isinstance(reading, Detections):
+                self._add_scans(self.builder.add_detections(reading))
+            elif isinstance(reading, Odometry):
+                self._has_own_odometry = True
+                if checked := self._foreign.checked(reading):
+                    self._add_odometry(checked)
 
     def _add_odometry(self, odometry: Odometry) -> None:
         is_accepted = self.slam.add_odometry(odometry)
-        if self.rewound or self.slam.intake.rewinds:
+        if self.slam.intake.rewinds:
             self.rewound = True
             return
         if is_accepted:
@@ -155,6 +159,8 @@ class _LoggedPipeline(Pipeline):
         self._log = DiveLog(starts_lost=self.slam.status is Status.LOST)
         self._started = time.process_time()
         self._update_times: list[float] = []
+        self._last_without_depth: Sample | None = None
+        self._first_depth: Sample | None = None
 
     @property
     def has_scans(self) -> bool:
@@ -168,9 +174,9 @@ class _LoggedPipeline(Pipeline):
         warnings = [sentence for tally in tallies for sentence in tally.warnings.values()]
         concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]
         result = Result(
-            trajectory=self._log.final(estimate),
+            trajectory=self._from_first_depth(self._log.final(estimate)),
             online=self._log.online(),
-            dead_reckoning=self._log.dead_reckoning(),
+            dead_reckoning=self._from_first_depth(self._log.dead_reckoning()),
             estimate=self._log.of_scans(estimate),
             corrections=self._log.corrections,
             map=self.slam.saved_map(estimate),
@@ -189,6 +195,21 @@ class _LoggedPipeline(Pipeline):
 
     def _on_sample(self, sample: Sample) -> None:
         self._log.add_sample(sample)
+        if self._first_depth is None and self.odometry:
+            if self.odometry.pose_covariance.item(2, 2) < UNKNOWN_DEPTH:
+                self._first_depth = sample
+            else:
+                self._last_without_depth = sample
+
+    def _from_first_depth(self, trajectory: Trajectory) -> Trajectory:
+        """Until a depth is read, z counts from zero. In hindsight those poses lead up to that depth."""
+        if not (self._first_depth and self._last_without_depth):
+            return trajectory
+        poses = trajectory.poses.copy()
+        poses[trajectory.times <= self._last_without_depth.time, 2] += (
+            self._first_depth.z - self._last_without_depth.z
+        )
+        return Trajectory(trajectory.times, poses)
 
     def _process(self, step: Step) -> None:
         started = time.process_time()

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from itertools import chain
-from math import cos, hypot, pi, radians, sin, sqrt
+from math import cos, dist, hypot, pi, radians, sin, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from auv_slam_common.records import Odometry
 MAX_SAMPLES = 10_000
 MIN_SPACING = 0.04  # s
 GAP = 1.0  # s; across a longer one the rates say nothing
-TOP_SPEED = 3.0  # m/s; a faster change of position is a jump of the odometry's origin
+LEAP, TOP_SPEED = 1.0, 3.0  # m and m/s; a greater change of position is a jump of the odometry's origin
 MAX_COAST = 30.0  # s; so long the last velocity is assumed to hold in a gap
 MAX_VARIANCE = 1e4
 NO_COMPASS = radians(10.0) ** 2  # a heading of more variance says nothing of north
@@ -59,11 +59,15 @@ class OdometryHistory:
     """
 
     def __init__(self, config: Config, tally: Tally) -> None:
-        self._config = config
+        self._acceleration_noise = config.nav.acceleration**2
+        self._default_velocity_variance = config.nav.acceleration * config.dvl.bottom_sigma
+        self._default_yaw_variance = radians(config.imu.heading_sigma) ** 2
+        self._gyro_noise, self._gyro_bias = radians(config.imu.gyro_noise) ** 2, radians(config.imu.gyro_bias)
         self._tally = tally
         self._samples: list[Sample] = []
         self._times: list[float] = []
         self._previous: Odometry | None = None
+        self._previous_position = [0.0, 0.0]
         self._source_started = 0.0
         self._knows_north = False  # whether this source has ever had an absolute heading
         self._track_T_odom = (0.0, 0.0, 0.0)
@@ -87,16 +91,23 @@ class OdometryHistory:
 
     def add(self, odometry: Odometry) -> None:
         """One that is not newer than the latest changes nothing, so two users may feed one history."""
-        if self._previous is None:
-            self._source_started = odometry.time
-            x, y, z, roll, pitch, yaw = odometry.pose.tolist()
-            sample = Sample(odometry.time, x, y, z, roll, pitch, yaw, 0, self._yaw_variance(odometry), 0, 0)
-        elif odometry.time >= self._previous.time + MIN_SPACING or _has_restarted(self._previous, odometry):
-            sample = self._advanced(self._previous, odometry)
-        else:
+        previous, time = self._previous, odometry.time
+        if previous is not None and time <= previous.time:
             return
-        self._previous = odometry
-        self._knows_north |= sample.yaw_variance < NO_COMPASS
+        pose = odometry.pose.tolist()
+        if previous is None:
+            self._source_started = time
+            sample = Sample._make((time, *pose, 0, self._yaw_variance(odometry), 0, 0))
+        else:
+            interval = time - previous.time
+            has_leapt = dist(pose[:2], self._previous_position) > LEAP + TOP_SPEED * interval
+            restarted = has_leapt or (interval > GAP / 2 and _has_begun_anew(previous, odometry))
+            if interval < MIN_SPACING and not restarted:
+                return
+            sample = self._advanced(previous, odometry, pose, restarted)
+        self._previous, self._previous_position = odometry, pose[:2]
+        # The first reading of a frozen compass passes for north.
+        self._knows_north |= sample.yaw_variance < NO_COMPASS and time > self._source_started
         self._samples.append(sample)
         self._times.append(sample.time)
         if len(self._samples) > MAX_SAMPLES:  # Thinning the older half bounds memory, and forgets no time.
@@ -113,44 +124,40 @@ class OdometryHistory:
         rows = np.fromiter(chain.from_iterable(samples), float).reshape(len(samples), -1)
         return Track(rows[:, 0], rows[:, 1:7], *rows[:, 7:].T)
 
-    def _advanced(self, previous: Odometry, odometry: Odometry) -> Sample:
-        last, interval = self._samples[-1], odometry.time - previous.time
-        yaw_variance = self._yaw_variance(odometry)
-        restarted = _has_restarted(previous, odometry)
+    def _advanced(self, previous: Odometry, odometry: Odometry, pose: list[float], restarted: bool) -> Sample:
+        _, _, _, _, last_roll, _, last_yaw, turned, last_variance, drift, yaw_drift = self._samples[-1]
+        interval, yaw_variance = odometry.time - previous.time, self._yaw_variance(odometry)
         if restarted:
             self._bridge(previous, odometry, yaw_variance)
         yaw_variance += self._swing_variance
-        x, y, z, roll, pitch, yaw = odometry.pose.tolist()
+        x, y, z, roll, pitch, yaw = pose
         east, north, swing = self._track_T_odom
-        turn = wrap(yaw + swing - last.yaw)
+        if swing:
+            x, y = x * cos(swing) - y * sin(swing), x * sin(swing) + y * cos(swing)
+        turn = wrap(yaw + swing - last_yaw)
         if restarted or interval > GAP:
             blind = min(interval, 3600.0)
-            drift = self._drift_rate(previous) * blind + (self._config.nav.acceleration * blind) ** 2 * blind
-            gyro_turn, yaw_drift = turn, min(yaw_variance + last.yaw_variance, MAX_VARIANCE)
+            drift += min(
+                self._drift_rate(previous) * blind + self._acceleration_noise * blind**3, MAX_VARIANCE
+            )
+            turned += turn
+            yaw_drift += min(yaw_variance + last_variance, MAX_VARIANCE)
         else:
-            pitch_rate, yaw_rate = odometry.twist.item(4), odometry.twist.item(5)
+            _, _, _, _, pitch_rate, yaw_rate = odometry.twist.tolist()
             level_rate = (pitch_rate * sin(roll) + yaw_rate * cos(roll)) / max(cos(pitch), 0.1)
             gyro_turn = level_rate * interval if pitch_rate or yaw_rate else turn
-            drift = self._drift_rate(odometry) * interval
-            yaw_drift = self._yaw_drift_rate(odometry, interval) * interval
+            drift += min(self._drift_rate(odometry) * interval, MAX_VARIANCE)
+            turned += gyro_turn
+            yaw_drift += self._yaw_drift_rate(odometry, interval) * interval
             # Where the compass pulls the heading away from the gyro's, one of them is wrong.
             yaw_drift += GYRO_SCALE_ERROR**2 * abs(gyro_turn) + (turn - gyro_turn) ** 2
+        roll, yaw = last_roll + wrap(roll - last_roll), last_yaw + turn
         return Sample(
-            odometry.time,
-            east + x * cos(swing) - y * sin(swing),
-            north + x * sin(swing) + y * cos(swing),
-            z,
-            last.roll + wrap(roll - last.roll),
-            pitch,
-            last.yaw + turn,
-            last.turned + gyro_turn,
-            yaw_variance,
-            last.drift + min(drift, MAX_VARIANCE),
-            last.yaw_drift + yaw_drift,
+            odometry.time, east + x, north + y, z, roll, pitch, yaw, turned, yaw_variance, drift, yaw_drift
         )
 
     def _bridge(self, previous: Odometry, odometry: Odometry, yaw_variance: float) -> None:
-        """Joins the new frame on where the last velocity leads. A compass keeps its word across the gap."""
+        """Joins the new frame on where the last velocity leads. A compass stays valid across the gap."""
         last, coast = self.latest, min(odometry.time - previous.time, MAX_COAST)
         odom_T_base = odometry.pose[[0, 1, 5]]
         expected = se2.transform(np.array([last.x, last.y, last.yaw]), previous.twist[:2] * coast)
@@ -167,34 +174,30 @@ class OdometryHistory:
         self._tally.warn("odometry restarts", "The odometry restarted or jumped; the gap was bridged.")
 
     def _drift_rate(self, odometry: Odometry) -> float:
-        acceleration = self._config.nav.acceleration
-        stated = max(odometry.twist_covariance.item(0, 0), odometry.twist_covariance.item(1, 1))
-        variance = self._variance(stated, acceleration * self._config.dvl.bottom_sigma)
+        """P (P / q + Δt), the variance that the position gains in a second."""
+        forward, left = odometry.twist_covariance.item(0, 0), odometry.twist_covariance.item(1, 1)
+        variance = left if left > forward else forward
+        if not 0 < variance < MAX_VARIANCE:
+            variance = self._replaced(self._default_velocity_variance)
         # The first velocities are unknown, but have not been so for long.
-        return min(
-            _drift_rate(variance, acceleration, 0.2),
-            variance * (2 * (odometry.time - self._source_started) + 0.2),
-        )
+        error_time = min(variance / self._acceleration_noise, 2 * (odometry.time - self._source_started))
+        return variance * (error_time + 0.2)
 
     def _yaw_drift_rate(self, odometry: Odometry, interval: float) -> float:
-        imu = self._config.imu
-        noise = radians(imu.gyro_noise) ** 2
-        variance = self._variance(odometry.twist_covariance.item(5, 5), noise / interval)
-        unlearnt_bias = radians(imu.gyro_bias)
+        """Likewise for the heading, with the part of the gyro's bias that has not been learnt."""
+        variance, bias = odometry.twist_covariance.item(5, 5), self._gyro_bias
+        if not 0 < variance < MAX_VARIANCE:
+            variance = self._replaced(self._gyro_noise / interval)
         if self._knows_north:
-            unlearnt_bias = min(unlearnt_bias, COMPASS_WALK / sqrt(odometry.time - self._source_started))
-        return (
-            max(_drift_rate(variance, ANGULAR_ACCELERATION, interval), noise)
-            + unlearnt_bias**2 * BIAS_HORIZON
-        )
+            bias = min(bias, COMPASS_WALK / sqrt(odometry.time - self._source_started))
+        by_noise = variance * (variance / ANGULAR_ACCELERATION**2 + interval)
+        return max(by_noise, self._gyro_noise) + bias * bias * BIAS_HORIZON
 
     def _yaw_variance(self, odometry: Odometry) -> float:
-        default = radians(self._config.imu.heading_sigma) ** 2
-        return self._variance(odometry.pose_covariance.item(5, 5), default)
+        stated: float = odometry.pose_covariance.item(5, 5)
+        return stated if 0 < stated < MAX_VARIANCE else self._replaced(self._default_yaw_variance)
 
-    def _variance(self, stated: float, default: float) -> float:
-        if 0 < stated < MAX_VARIANCE:
-            return stated
+    def _replaced(self, default: float) -> float:
         self._tally.warn(
             "odometry variances replaced",
             "The odometry states a zero, negative or boundless variance; the vehicle file's is used instead.",
@@ -202,22 +205,12 @@ class OdometryHistory:
         return default
 
 
-def _has_restarted(previous: Odometry, odometry: Odometry) -> bool:
-    """Its position has leapt, or after a pause it has forgotten its uncertainty or is back at its origin."""
+def _has_begun_anew(previous: Odometry, odometry: Odometry) -> bool:
+    """After a pause, it has forgotten its uncertainty or is back at its origin."""
     interval, before, now = odometry.time - previous.time, previous.pose, odometry.pose
-    if interval <= 0:
-        return False
-    if hypot(now.item(0) - before.item(0), now.item(1) - before.item(1)) > 1.0 + TOP_SPEED * interval:
-        return True
-    if interval <= GAP / 2:
-        return False
     if 0 < odometry.pose_covariance.item(0) < 0.05 * previous.pose_covariance.item(0) < MAX_VARIANCE**2:
         return True
     if hypot(now.item(0), now.item(1)) > FRESH_RADIUS:
         return False
     expected = se2.transform(before[[0, 1, 5]], previous.twist[:2] * min(interval, MAX_COAST))
     return hypot(*(expected - now[:2])) > 2 * FRESH_RADIUS
-
-
-def _drift_rate(rate_variance: float, acceleration: float, interval: float) -> float:
-    return rate_variance * (rate_variance / acceleration**2 + interval)

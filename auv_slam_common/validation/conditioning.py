@@ -62,7 +62,7 @@ class Conditioner:
         sonar, imu = config.sonar, config.imu
         self._keeps_beams = (sonar.time_offset, sonar.angle_scale, sonar.angle_offset) == (0, 1, 0)
         self._keeps_imu = (imu.time_offset, imu.attitude_scale, imu.rate_scale, imu.world) == (0, 1, 1, "enu")
-        self._by_kind: dict[type, Callable[[Any], Any]] = {
+        self.by_kind: dict[type, Callable[[Any], Any]] = {
             Beam: self._beam,
             Detections: self._detections,
             DvlReport: self._dvl,
@@ -74,7 +74,7 @@ class Conditioner:
 
     def __call__(self, reading: M) -> M | None:
         """None where nothing usable is left."""
-        corrected: M | None = self._by_kind[type(reading)](reading)
+        corrected: M | None = self.by_kind[type(reading)](reading)
         return corrected
 
     def _beam(self, beam: Beam) -> Beam | None:
@@ -127,6 +127,8 @@ class Conditioner:
         )
 
     def _velocity(self, time: float, stated: so3.Vector | None, lock: LockMonitor) -> so3.Vector | None:
+        if stated is None:
+            return None
         velocity = self._within("dvl", "velocity", _scaled(stated, self._config.dvl.axis_scale), MAX_SPEED)
         return velocity if velocity and lock.is_measured(time, velocity) else None
 
@@ -188,7 +190,10 @@ class Conditioner:
         return _with_z_up(odometry) if self._config.nav.odometry_z == "down" else odometry
 
     def _length(self, sensor: str, quantity: str, value: float | None) -> float | None:
-        return value if value is not None and self._within(sensor, quantity, (value,), MAX_DEPTH) else None
+        if value is None or -MAX_DEPTH <= value <= MAX_DEPTH:
+            return value
+        self._refuse(sensor, quantity)
+        return None
 
     def _within(self, sensor: str, quantity: str, values: Values | None, limit: float) -> Values | None:
         if values is None or hypot(*values) <= limit:

@@ -35,7 +35,7 @@ class Intake:
     def __init__(self, config: Config, tally: Tally | None = None) -> None:
         self.tally = tally or Tally()
         self.rewinds = 0  # how often the clock has jumped back: whoever keeps state starts afresh then
-        self._condition = Conditioner(config, self.tally)
+        self._conditions = Conditioner(config, self.tally).by_kind
         self._latest: dict[type, float] = {}
         self._runs: dict[type, _Run] = {}
 
@@ -45,7 +45,7 @@ class Intake:
         if not 0 < reading.time < MAX_TIME:
             self._refuse(kind, "invalid", "a zero, negative or non-finite time stamp")
             return None
-        corrected = self._condition(reading)
+        corrected: M | None = self._conditions[kind](reading)
         if corrected is None:
             return None
         if 0 < corrected.time - self._latest.get(kind, MAX_TIME) <= JUMP and not self._runs:

@@ -42,6 +42,7 @@ class AttitudeEstimator:
         self._bias_walk = self._bias_variance * BIAS_WALK**2
         self._tilt_variance = radians(imu.tilt_sigma) ** 2
         self._gyro: Vector = _STILL  # the latest that was believed
+        self._step_gyro: Vector = _STILL  # what the present step turns by
         self._gyro_heard = -inf
         self._gyro_repeats = Repeats()
         self._gyro_biases: tuple[Vector, float, float, float] | None = None  # set aside while it is absent
@@ -53,7 +54,8 @@ class AttitudeEstimator:
 
     def add(self, samples: Sequence[ImuSample], interval: float) -> None:
         """One step, by the mean rates and the latest attitude of the samples that span it."""
-        time, orientation, gyro = samples[-1].time, _latest_orientation(samples), self.mean_gyro(samples)
+        time, gyro = samples[-1].time, self.mean_gyro(samples)
+        orientation = samples[-1].orientation or _latest_orientation(samples)
         attitude = orientation and so3.rpy_from_quaternion(so3.multiply(orientation, self._imu_q_base))
         last_attitude, self._last_attitude = self._last_attitude, attitude
         if gyro and self._is_gyro_false(time, gyro, attitude, last_attitude):
@@ -61,7 +63,8 @@ class AttitudeEstimator:
                 self._bear_stuck_sensor(time, interval)
                 return
             gyro = None
-        is_spike = gyro is not None and not self._take_gyro(time, gyro, interval)
+        self._step_gyro = self._gyro
+        is_spike = gyro is not None and not self._take_gyro(time, gyro, interval, attitude, last_attitude)
         has_gyro = time - self._gyro_heard <= GYRO_SILENCE
         self._predict(interval, has_gyro, is_measured=gyro is not None and not is_spike)
         if is_spike:
@@ -72,11 +75,11 @@ class AttitudeEstimator:
             else:
                 self._update_tilt_by_gravity(samples[-1].acceleration)
             was_frozen = self.compass.is_frozen
-            self.compass.add(time, interval, orientation, attitude, gyro if has_gyro else None, has_gyro)
+            self.compass.add(time, interval, orientation, attitude, gyro, has_gyro)
             if self.compass.is_frozen and not was_frozen and attitude == last_attitude:
                 self.tilt.forget(INITIAL_SIGMA**2 + self.tilt.roll**2)  # The tilt was frozen too.
                 self.tilt.set_bias(_STILL, self._bias_variance)
-        self.rates = self.unbiased(self._gyro)
+        self.rates = self.unbiased(self._step_gyro)
 
     def coast(self, interval: float) -> None:
         """Predicts across a time that the attitude sensor missed: straight on, with any turn possible."""
@@ -133,22 +136,27 @@ class AttitudeEstimator:
             sentence = "The attitude sensor kept repeating its last reading; the heading is a guess."
             self._tally.concern("imu readings repeated", sentence)
 
-    def _take_gyro(self, time: float, gyro: Vector, interval: float) -> bool:
-        """False for a spike. If the change lasts, the turn that was skipped is made up."""
+    def _take_gyro(
+        self, time: float, gyro: Vector, interval: float, attitude: Vector | None, last: Vector | None
+    ) -> bool:
+        """False for a spike that the orientation does not share. If it lasts, the turn is made up."""
         if time - self._gyro_heard > GYRO_SILENCE + interval:
             self.compass.gate.note_gyro_gap(self._gyro_heard)
         self._gyro_heard = time
         skipped, self._skipped_turn = self._skipped_turn, None
         if dist(gyro, self._gyro) > RATE_SPIKE and self.has_gyro:
-            if skipped is None:
+            seen = attitude and last and _rates_between(last, attitude, interval)
+            if skipped is None and not (seen and dist(seen, gyro) < dist(seen, self._gyro)):
                 p, q, r = ((new - old) * interval for new, old in zip(gyro, self._gyro, strict=True))
                 self._skipped_turn = p, q, r
                 self._tally.count("gyro rejections")
                 return False
-            self.tilt.roll += skipped[0]
-            self.tilt.pitch += skipped[1]
-            self.heading.yaw += skipped[2]
-        self._gyro = gyro
+            if skipped:  # It goes into this step's rates, so that the twist adds up to the whole turn.
+                self._gyro = gyro
+                p, q, r = (rate + turn / interval for rate, turn in zip(gyro, skipped, strict=True))
+                self._step_gyro = p, q, r
+                return True
+        self._gyro = self._step_gyro = gyro
         return True
 
     def _predict(self, interval: float, has_gyro: bool, is_measured: bool) -> None:
@@ -162,7 +170,7 @@ class AttitudeEstimator:
         else:
             noise, bias_noise = 0.0, ANGULAR_ACCELERATION**2 * interval
         angle_noise = noise * interval * interval
-        yaw_rate = self.tilt.predict(self._gyro, interval, angle_noise, bias_noise)
+        yaw_rate = self.tilt.predict(self._step_gyro, interval, angle_noise, bias_noise)
         self.heading.predict(yaw_rate, interval, angle_noise, bias_noise)
         self.rate_variance = noise + self.heading.bias_variance
 
@@ -171,7 +179,7 @@ class AttitudeEstimator:
         tilt, heading = self.tilt, self.heading
         if self._gyro_biases is None:
             self._gyro_biases = tilt.bias, tilt.bias_variance, heading.bias, heading.bias_variance
-            self._gyro = _STILL
+            self._gyro = self._step_gyro = _STILL
             tilt.set_bias(_STILL, BLIND_RATE**2)
             heading.set_bias(-heading.rate, BLIND_RATE**2)
         else:
@@ -200,6 +208,12 @@ class AttitudeEstimator:
             x, y, z = felt[0] - swing[0], felt[1] - swing[1], felt[2] - swing[2]
             roll, pitch, sigma = atan2(y, z), atan2(-x, hypot(y, z)), ACCELEROMETER_TILT_SIGMA
         self.tilt.update(wrap(roll - self.tilt.roll), pitch - self.tilt.pitch, sigma**2)
+
+
+def _rates_between(before: Vector, after: Vector, interval: float) -> Vector:
+    first, second = so3.quaternion_from_rpy(*before), so3.quaternion_from_rpy(*after)
+    roll, pitch, yaw = so3.rpy_from_quaternion(so3.multiply(so3.conjugate(first), second))
+    return roll / interval, pitch / interval, yaw / interval
 
 
 def _latest_orientation(samples: Sequence[ImuSample]) -> so3.Quaternion | None:

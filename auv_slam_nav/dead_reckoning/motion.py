@@ -1,5 +1,6 @@
 """How far velocities and depths are believed: noise, gates, and recovery when the filter was at fault."""
 
+from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Sequence
 from math import dist, hypot, inf, log, radians, sqrt
@@ -27,16 +28,20 @@ class Scatter:
     """A DVL's noise changes with the bottom and the altitude, so it is measured from its own readings."""
 
     def __init__(self, sigma: float) -> None:
-        self._squares = deque([sigma**2 * _LN_2] * 7, maxlen=SCATTER_SAMPLES)
+        self._squares = deque([sigma**2 * _LN_2] * 7)  # of the differences between readings
+        self._sorted = list(self._squares)
         self._last: Vector | None = None
 
     def variance(self, velocity: Vector) -> float:
         if self._last:
-            self._squares.append(dist(velocity, self._last) ** 2 / 4)
+            square = dist(velocity, self._last) ** 2 / 4
+            self._squares.append(square)
+            insort(self._sorted, square)
+            if len(self._squares) > SCATTER_SAMPLES:
+                del self._sorted[bisect_left(self._sorted, self._squares.popleft())]
         self._last = velocity
         # With two noisy axes the squares are exponential, and their median is ln 2 of their mean.
-        median = sorted(self._squares)[len(self._squares) // 2]
-        return max(median / _LN_2, LEAST_SCATTER**2)
+        return max(self._sorted[len(self._sorted) // 2] / _LN_2, LEAST_SCATTER**2)
 
 
 class _Source:

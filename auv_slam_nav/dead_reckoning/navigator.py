@@ -122,7 +122,8 @@ class Navigator:
 
     def _advance(self, until: float) -> list[Odometry]:
         odometry, samples = [], self._inertial
-        while (last := bisect_left(samples, self._earliest, key=_TIME)) < len(samples):
+        while samples and samples[-1].time >= self._earliest <= until:
+            last = bisect_left(samples, self._earliest, key=_TIME)
             if samples[last].time > until:
                 break
             odometry.append(self._step(samples[: last + 1]))

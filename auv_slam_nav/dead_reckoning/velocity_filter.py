@@ -103,11 +103,12 @@ class VelocityFilter:
 
     def squared_distance(self, innovation: Vector, through_water: bool, noise: Vector) -> float:
         """Mahalanobis's."""
-        total = 0.0
-        for axis, error, variance in zip(self.axes, innovation, noise, strict=True):
-            spread = axis.vv + variance + (axis.cc - 2 * axis.vc if through_water else 0.0)
-            total += error * error / spread
-        return total
+        (du, dv, dw), (forward, left, up) = innovation, self.axes
+        forward_spread, left_spread = forward.vv + noise[0], left.vv + noise[1]
+        if through_water:
+            forward_spread += forward.cc - 2 * forward.vc
+            left_spread += left.cc - 2 * left.vc
+        return du * du / forward_spread + dv * dv / left_spread + dw * dw / (up.vv + noise[2])
 
     def update_velocity(self, innovation: Vector, through_water: bool, noise: Vector) -> None:
         forward, left, up = self.axes

@@ -17,7 +17,7 @@ from support.voyage import (
 )
 
 from auv_slam_common.errors import InputError
-from auv_slam_common.records import Beam, DvlReport, ImuSample
+from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample
 from auv_slam_nav.pipeline import run_pipeline
 
 GRAPH, RECKONING = configured(), configured(slam__estimator="dead-reckoning")
@@ -119,3 +119,72 @@ def test_a_dvl_that_never_locks_is_reported():
         replace(each, bottom_velocity=None) if isinstance(each, DvlReport) else each for each in DIVE[:500]
     ]
     assert "never gave a usable velocity" in run_pipeline(dive, RECKONING).warnings[0]
+
+
+def stepped(size, kinds=object):
+    return [
+        replace(each, time=each.time + size) if isinstance(each, kinds) and during(each, 31.05, 99) else each
+        for each in DIVE
+    ]
+
+
+@pytest.mark.parametrize(
+    ("size", "kinds"), [(3 * 86400, object), (2, object), (-31, object), (-7200, ImuSample), (1.5, Beam)]
+)
+def test_a_step_of_the_clocks_changes_nothing_but_the_later_times(size, kinds):
+    clean, result = run_pipeline(DIVE, RECKONING), run_pipeline(stepped(size, kinds), RECKONING)
+    assert_allclose(result.trajectory.poses, clean.trajectory.poses, atol=0.01)
+    for got, expected in (
+        (result.online.times, clean.online.times),
+        (result.estimate.times, clean.estimate.times),
+    ):
+        shown = max(size, 0) * (kinds is object) * (expected > START + 31.05)
+        assert_allclose(got, expected + shown, rtol=0, atol=0.01)
+    assert len(result.clock_steps) == (kinds is object)
+    assert "stepped" in result.mended[0] and result.judgement == clean.judgement
+
+
+def test_a_vehicle_without_a_dvl_runs_and_says_so():
+    result = run_pipeline([each for each in DIVE if not isinstance(each, DvlReport)], RECKONING)
+    assert "There is no DVL" in "".join(result.warnings)
+    assert not result.dead_reckoning.poses[:, :2].any()
+
+
+def test_the_poses_before_the_first_depth_lead_up_to_it():
+    late = [each for each in DIVE if not (isinstance(each, DvlReport) and during(each, 0, 3))]
+    assert_allclose(run_pipeline(late, RECKONING).trajectory.poses[:, 2], -3, atol=0.2)
+
+
+def test_odometry_with_z_down_is_named_and_its_setting_mends_it():
+    signs, setting = (
+        np.array([1, -1, -1, 1, -1, -1]),
+        {"slam__estimator": "dead-reckoning", "nav__odometry_z": "down"},
+    )
+    odometry = [
+        replace(each, pose=each.pose * signs, twist=each.twist * signs) for each in true_odometry(ROUTE, 60)
+    ]
+    dive = merged(odometry, imu_samples(ROUTE, 60, GRAPH), BEAMS)
+    assert "`nav.odometry_z: down`" in "".join(run_pipeline(dive, RECKONING).judgement.reasons)
+    mended = run_pipeline(dive, configured(**setting))
+    assert worst_error(mended.trajectory) < 0.01 and not mended.warnings
+    assert worst_error(run_pipeline(DIVE, configured(**setting)).trajectory) < 1.2  # The filter's is upright.
+
+
+@pytest.mark.parametrize(("depth", "z"), [(3.0, -3.0), (-0.28, 0.0)], ids=["in the water", "in the hull"])
+def test_odometry_that_counts_z_from_its_start_takes_the_depth_sensors(depth, z):
+    depths = [DepthSample(START - 0.1 + second, depth) for second in range(60)]
+    result = run_pipeline(merged(true_odometry(circle(4.0), 60), depths, BEAMS), RECKONING)
+    assert_allclose(result.trajectory.poses[:, 2], z)
+
+
+@pytest.mark.parametrize(("turn", "setting"), [(400, "-0.015708"), (360, "0.0174533")])
+def test_head_angles_that_are_not_radians_are_named(turn, setting):
+    dive = [
+        replace(each, angle=each.angle * turn / (2 * np.pi) % turn) if isinstance(each, Beam) else each
+        for each in DIVE
+    ]
+    try:
+        said = " ".join(run_pipeline(dive, RECKONING).judgement.reasons)
+    except InputError as error:
+        said = str(error)
+    assert f"`sonar.angle_scale: {setting}`" in said

@@ -385,3 +385,11 @@ def test_the_covariances_are_symmetric_and_positive_definite():
     matrices = np.array([(each.pose_covariance, each.twist_covariance) for each in odometry])
     assert_allclose(matrices, np.swapaxes(matrices, -1, -2))
     assert np.linalg.eigvalsh(matrices).min() > 0
+
+
+def test_a_quick_turn_that_the_compass_shares_is_no_spike_and_reaches_the_twist():
+    route = path(yaw=lambda t: 2.0 * np.clip(t - 10, 0, 0.2) - 1.5 * np.clip(t - 15, 0, 0.4))
+    odometry, tally = navigate(imu_samples(route, 20, PLAIN), PLAIN)
+    assert_follows(odometry, route, 0.01, 0.1)
+    assert sum(0.2 * each.twist[5] for each in odometry) == pytest.approx(-0.2, abs=0.002)
+    assert not tally.counts["gyro rejections"]

@@ -1,0 +1,89 @@
+"""Holds another source's odometry against the vehicle's own gyro and depth sensor, where it has them."""
+
+from dataclasses import replace
+from math import hypot, inf, radians
+
+from auv_slam_common.config import Config
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.geometry.se2 import wrap
+from auv_slam_common.records import DepthSample, ImuSample, Odometry
+from auv_slam_common.validation.conditioning import Conditioner
+from auv_slam_common.validation.flat_depth import AIR, FlatDepthMonitor
+
+WINDOW = 2.0  # s
+LEAST_TURN = radians(4.0)  # in a window; less may be the gyro's bias
+PROOF = radians(30.0)  # of opposite turning, beyond all the turning that agreed
+DEPTH_TOLERANCE = 0.7  # m
+DEPTH_AGE = 2.0  # s
+
+
+class ForeignOdometry:
+    def __init__(self, config: Config, tally: Tally) -> None:
+        self._tally, self._sensor_height = tally, config.pressure.position[2]
+        self._condition = Conditioner(config, tally)
+        self._turns = _TurnComparison(tally)
+        # Faults of the depth sensor matter only in that they make it useless here.
+        self._depth_faults = Tally()
+        self._condition_depth = Conditioner(config, self._depth_faults)
+        self._flat_depths = FlatDepthMonitor(self._depth_faults, may_be_barometer=True)
+        self._depth = DepthSample(-inf, 0.0)
+        self._has_wrong_depth = False
+        self._z_correction = 0.0
+
+    def add_reading(self, reading: object) -> None:
+        if isinstance(reading, ImuSample) and (sample := self._condition(reading)):
+            self._turns.add_imu(sample)
+        elif isinstance(reading, DepthSample) and (depth := self._condition_depth(reading)):
+            if self._flat_depths.is_measured(depth.time, depth.depth) and not self._depth_faults.concerns:
+                self._depth = depth
+
+    def checked(self, stated: Odometry) -> Odometry | None:
+        """With its z axis up, and at the depth sensor's depth if its own is clearly another."""
+        if (odometry := self._condition(stated)) is None:
+            return None
+        self._turns.add_odometry(odometry)
+        if abs(odometry.time - self._depth.time) < DEPTH_AGE:
+            error = -self._depth.depth - self._sensor_height - odometry.pose.item(2)
+            self._has_wrong_depth |= abs(error) > DEPTH_TOLERANCE and self._depth.depth > AIR
+            self._z_correction = error
+        if not self._has_wrong_depth:
+            return odometry
+        self._tally.mend(
+            "odometry depths replaced", "The odometry's z is not the depth; the pressure's is used."
+        )
+        pose = odometry.pose.copy()
+        pose[2] += self._z_correction
+        return replace(odometry, pose=pose)
+
+
+class _TurnComparison:
+    """The gyro is read about the accelerometer's up, so the IMU's own mount and world frame do not matter."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._imu_time = -inf
+        self._gyro_turn = 0.0
+        self._window_start = -inf, 0.0  # a time, and the odometry's yaw
+        self._opposite = 0.0
+
+    def add_imu(self, sample: ImuSample) -> None:
+        interval, self._imu_time = sample.time - self._imu_time, sample.time
+        rates, force = sample.angular_velocity, sample.acceleration
+        if rates and force and any(force) and 0 < interval < 1:
+            about_up = sum(rate * part for rate, part in zip(rates, force, strict=True)) / hypot(*force)
+            self._gyro_turn += about_up * interval
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        since, last_yaw = self._window_start
+        if odometry.time - since < WINDOW:
+            return
+        yaw = odometry.pose.item(5)
+        turn = wrap(yaw - last_yaw) if odometry.time - since < 2 * WINDOW else 0.0
+        if (shared := min(abs(turn), abs(self._gyro_turn))) > LEAST_TURN:
+            self._opposite += shared if turn * self._gyro_turn < 0 else -shared
+        self._window_start, self._gyro_turn = (odometry.time, yaw), 0.0
+        if self._opposite > PROOF:
+            sentence = "The odometry turns the opposite way to the gyro. If its y points right and its z down"
+            self._tally.concern(
+                "odometry mirrored", f"{sentence}, set `nav.odometry_z: down`, and otherwise `up`."
+            )
