@@ -116,6 +116,8 @@ class Pipeline:
                 if self._has_own_odometry:
                     self._foreign.add_reading(reading)
                     continue
+                if self.odometry is None and isinstance(reading, DepthSample):
+                    self._foreign.add_reading(reading)  # in case such odometry is about to come
                 for odometry in self.navigator.add(reading):
                     self._add_odometry(odometry)
                 if self.navigator.intake.rewinds:

@@ -176,7 +176,7 @@ class OdometryHistory:
     def _drift_rate(self, odometry: Odometry) -> float:
         """P (P / q + Δt), the variance that the position gains in a second."""
         forward, left = odometry.twist_covariance.item(0, 0), odometry.twist_covariance.item(1, 1)
-        variance = left if left > forward else forward
+        variance: float = left if left > forward else forward
         if not 0 < variance < MAX_VARIANCE:
             variance = self._replaced(self._default_velocity_variance)
         # The first velocities are unknown, but have not been so for long.
@@ -190,7 +190,7 @@ class OdometryHistory:
             variance = self._replaced(self._gyro_noise / interval)
         if self._knows_north:
             bias = min(bias, COMPASS_WALK / sqrt(odometry.time - self._source_started))
-        by_noise = variance * (variance / ANGULAR_ACCELERATION**2 + interval)
+        by_noise: float = variance * (variance / ANGULAR_ACCELERATION**2 + interval)
         return max(by_noise, self._gyro_noise) + bias * bias * BIAS_HORIZON
 
     def _yaw_variance(self, odometry: Odometry) -> float:

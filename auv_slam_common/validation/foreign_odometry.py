@@ -34,7 +34,8 @@ class ForeignOdometry:
         if isinstance(reading, ImuSample) and (sample := self._condition(reading)):
             self._turns.add_imu(sample)
         elif isinstance(reading, DepthSample) and (depth := self._condition_depth(reading)):
-            if self._flat_depths.is_measured(depth.time, depth.depth) and not self._depth_faults.concerns:
+            is_measured = self._flat_depths.is_measured(depth.time, depth.depth)
+            if is_measured and not self._depth_faults.concerns:
                 self._depth = depth
 
     def checked(self, stated: Odometry) -> Odometry | None:
