@@ -26,7 +26,7 @@ def timed_blocks(blocks: Iterable[list[Measurement]], time_offset: float) -> Ite
         first, count = len(stamps) - len(held), len(held) - (0 if block is None else _CONTEXT)
         if count <= 0:
             continue
-        steps = continued(stamps) - stamps
+        steps = continued(stamps) - stamps if (stamps[1:] < stamps[:-1]).any() else np.zeros(len(stamps))
         shifts = shift + steps[first : first + count] - (steps[first - 1] if first else 0.0)
         yield stamps[first : first + count] + shifts, held[:count]
         shift, stamps, held = float(shifts[-1]), stamps[max(first + count - _CONTEXT, 0) :], held[count:]

@@ -47,6 +47,7 @@ class Table:
     def __init__(self, path: Path, columns: range, bins: int = 0) -> None:
         self.path = path
         self._lines = Lines(path)
+        self._is_plain = True  # until its lines prove to need translating from their dialect
         self._skipped = 0
         self._first_skipped: list[tuple[int, str]] = []
         self._dialect, self.layout, self._first_line = self._recognise(columns, bins)
@@ -81,7 +82,12 @@ class Table:
         return f"{self.path.name}: {'; '.join(parts)}" if parts else ""
 
     def _parse(self, number: int, lines: list[bytes]) -> Rows:
-        if parsed := parse_lines([line.translate(self._dialect) for line in lines], self.layout):
+        parsed = parse_lines(lines, self.layout) if self._is_plain else None
+        if not parsed and (
+            parsed := parse_lines([line.translate(self._dialect) for line in lines], self.layout)
+        ):
+            self._is_plain = False
+        if parsed:
             return Rows(np.arange(number, number + len(lines)), *parsed)
         filled = {
             line: text

@@ -184,7 +184,12 @@ class _TopicReader:
         if record.time == 0 and arrival > 1:
             record.time = arrival
             self.troubles["had no stamp, so the time of their arrival is used"] += 1
-        self.delays.append(arrival - record.time)
+        delay = arrival - record.time
+        if delay < 0 and isinstance(
+            record, Detections
+        ):  # A converted bag may file a scan under its first ray.
+            delay = min(delay - record.offsets.min(initial=0.0), 0.0)
+        self.delays.append(delay)
         self.stamps.add(record.time, self._order.add(record, record.time + self._time_offset, arrival))
 
     def _reject(self, entry: Entry) -> None:
