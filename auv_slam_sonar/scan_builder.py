@@ -11,6 +11,7 @@ from auv_slam_common.odometry.history import OdometryHistory
 from auv_slam_common.records import Beam, Detections, Odometry, PartialScan, Scan
 from auv_slam_common.validation.intake import JUMP, Intake
 from auv_slam_sonar.keyframes import KeyframeSelector, Role
+from auv_slam_sonar.pings import PingJoiner
 from auv_slam_sonar.rays import MAX_ECHOES, Rays, rays_of_beams, rays_of_detections, thinned
 from auv_slam_sonar.segmentation import Segmenter
 from auv_slam_sonar.sweeps import PartCutter, SweepCutter
@@ -22,6 +23,7 @@ LEAST_LEVEL_SHARE = 2 / 3  # of the echoes; a head that turns in an upright plan
 SONAR_STOPPED = 90.0  # s; longer than beams can lag behind odometry
 
 _MAX_WAITING_DETECTIONS = 128
+_UPRIGHT_SWEEP = 0.5  # a head whose axis has a smaller vertical part sees no walls
 _UNKNOWN_DEPTH = 25.0  # m²; odometry that states a larger variance has had no depth to go by
 _DETECTIONS_SPACING = 0.24  # s; ready-made scans that come faster are not looked at
 
@@ -46,6 +48,7 @@ class ScanBuilder:
         self._segmenter = Segmenter(self._config)
         self._cutter = SweepCutter()
         self._part_cutter = PartCutter(self._pieces)
+        self._ping_joiner = PingJoiner()
         self._keyframes = KeyframeSelector(self._pieces)
         self._sweeps: deque[list[Beam]] = deque()
         self._parts: deque[list[Beam]] = deque(maxlen=MAX_WAITING_SWEEPS * self._pieces)
@@ -82,6 +85,9 @@ class ScanBuilder:
         admitted = self.intake.admit(detections)
         if admitted is None or (self._last_beam and admitted.time < self._last_beam.time + SONAR_STOPPED):
             return []
+        admitted = self._ping_joiner.add(admitted)
+        if admitted is None:
+            return []
         if -JUMP < admitted.time - self._last_detections_time < _DETECTIONS_SPACING:
             self.tally.count("scans between keyframes")
             return []
@@ -113,6 +119,8 @@ class ScanBuilder:
     def flush(self) -> list[Scan]:
         """At the end of the data: the last sweeps, as far as odometry reaches."""
         self._sweeps.append(self._end_sweep())
+        if last_pings := self._ping_joiner.flush():
+            self._detections.append(last_pings)
         scans = [*map(self._from_sweep, self._sweeps), *map(self._from_detections, self._detections)]
         for waiting in (self._sweeps, self._parts, self._detections):
             waiting.clear()
@@ -217,6 +225,9 @@ class ScanBuilder:
         if kind is Scan and len(kept) < LEAST_LEVEL_SHARE * len(directions):
             sentence = "Many of a sweep's beams pointed up or down, not at walls. Is sonar.rpy right?"
             self.tally.warn("sweeps far from level", sentence)
+        # The level echoes of a head that turns in an upright plane are the bottom and the surface.
+        if abs(sonar.rotation[2, 2]) < _UPRIGHT_SWEEP and not rays.elevations.any():
+            kept = kept[:0]
         if thin and len(kept) > MAX_ECHOES:
             level_places = directions[kept, :2] * rays.ranges[kept, None]
             kept = kept[thinned(level_places, rays.strengths[kept], sonar.range_sigma)]

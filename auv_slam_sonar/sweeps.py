@@ -30,15 +30,17 @@ class SweepCutter:
         if not beams:
             beams.append(beam)
             return []
-        step = wrap(beam.angle - beams[-1].angle)
-        self._travel += step
+        before = beams[-1]
+        step = wrap(beam.angle - before.angle)
+        self._travel = travel = self._travel + step
         beams.append(beam)
-        if self._is_over(step):
+        if self._is_over(beam.time - beams[0].time, beam.time - before.time, step):
             return self._cut(len(beams) - 1)
-        if abs(self._furthest) > JITTER and (self._furthest - self._travel) * self._sense > JITTER:
+        furthest = self._furthest
+        if (furthest - travel) * self._sense > JITTER and abs(furthest) > JITTER:
             return self._turn_round()
-        if abs(self._travel) >= abs(self._furthest):
-            self._reach(self._travel)
+        if abs(travel) >= abs(furthest):
+            self._reach(travel)
         return []
 
     def insert(self, beam: Beam) -> bool:
@@ -60,8 +62,9 @@ class SweepCutter:
 
     def _start(self) -> None:
         self._beams: list[Beam] = []
-        self._travel = 0.0  # the head's turn since this pass began
-        self._furthest, self._sense = 0.0, 1
+        self._travel: float = 0.0  # the head's turn since this pass began
+        self._furthest: float = 0.0
+        self._sense: int = 1
         self._outward = 1  # how many beams lead up to the furthest
 
     def _reach(self, travel: float) -> None:
@@ -69,13 +72,12 @@ class SweepCutter:
         self._sense = -1 if travel < 0 else 1
         self._outward = len(self._beams)
 
-    def _is_over(self, step: float) -> bool:
+    def _is_over(self, duration: float, silence: float, step: float) -> bool:
         """Whether the newest beam belongs to the next sweep, whichever way the head goes."""
-        first, before, newest = self._beams[0].time, self._beams[-2].time, self._beams[-1].time
-        if newest - before > MAX_SILENCE or newest - first > MAX_DURATION or len(self._beams) > MAX_BEAMS:
+        if silence > MAX_SILENCE or duration > MAX_DURATION or len(self._beams) > MAX_BEAMS:
             return True
         half_step = abs(self._travel - step) / len(self._beams) / 2
-        return newest - first >= MIN_DURATION and abs(self._travel) >= 2 * pi - half_step
+        return duration >= MIN_DURATION and abs(self._travel) >= 2 * pi - half_step
 
     def _turn_round(self) -> list[Beam]:
         if self._beams[self._outward].time - self._beams[0].time >= MIN_DURATION:

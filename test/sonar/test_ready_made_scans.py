@@ -60,6 +60,17 @@ def test_every_echo_of_a_bearing_is_kept_and_impossible_rays_are_not():
     assert scan.strengths.tolist() == [1, 2, 0]
 
 
+def test_scans_of_one_ping_each_are_joined_into_sweeps():
+    pings = [
+        Detections(turn.time + offset, *np.array([[angle], [0], [reach], [0], [200]]))
+        for turn in (view(10, 9.8), view(20, 9.8), view(30, 9.8))
+        for angle, reach, offset in zip(turn.angles, turn.ranges, turn.offsets, strict=True)
+    ]
+    scans = build(pings)
+    assert [len(scan.points) for scan in scans] == [90] * 3
+    assert max(misses(scan).max() for scan in scans) < 0.02
+
+
 def test_a_scan_without_rays_is_still_a_scan():
     (scan,) = build([Detections(START + 5, *np.empty((5, 0)))])
     assert scan.points.shape == (0, 2)

@@ -165,5 +165,5 @@ def test_a_sweep_without_echoes_is_still_a_scan():
 
 def test_a_sonar_that_looks_up_and_down_is_reported():
     scans, tally = build(merged(ODOMETRY, BEAMS), configured(sonar__rpy=(90, 0, 0), **PEAKS))
-    assert sum(len(scan.points) for scan in scans) < 180
+    assert sum(len(scan.points) for scan in scans) == 0
     assert "sonar.rpy" in tally.warnings["sweeps far from level"]
