@@ -118,6 +118,7 @@ class GraphEstimator(Estimator):
                 calibration=v.calibration(self.config, smoother.shared, self._shared_sigmas()),
                 counts=self._counts(),
                 warnings=self._warnings(),
+                odometry_fit=self._front_end.motion.fit(smoother.nodes[self._nodes, v.BIAS], smoother.shared),
             )
         return self._map.with_map(estimate, self._shared_sigmas())
 

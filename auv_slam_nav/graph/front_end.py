@@ -33,14 +33,14 @@ class FrontEnd:
 
     def start(self, step: Step, pose: Array, position_sigma: float | None) -> int:
         """Adds a node that begins a chain of motion."""
-        self._path, self._odometry = GyroPath(step.track), None
+        self._path, self._odometry = self.motion.path(step), None
         node = self._smoother.add_nodes(np.append(pose, np.zeros(3)))
         self._smoother.add(self.motion.start(step, self._path, node, pose, position_sigma))
         return node
 
     def predict(self, step: Step, covariance: Array) -> int:
         """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
-        smoother, self._path = self._smoother, GyroPath(step.track)
+        smoother, self._path = self._smoother, self.motion.path(step)
         self._odometry = self.motion.odometry(step, self._path, self.motion.last)
         factor = self.motion.factor(self._odometry, (0, 0), smoother.shared[v.DVL_YAW])
         values, self._prior_covariance = predicted(

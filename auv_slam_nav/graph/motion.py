@@ -20,7 +20,7 @@ from auv_slam_nav.graph.motion_noise import MotionNoise
 from auv_slam_nav.graph.planar import as_vectors, product_matrix
 from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath
-from auv_slam_nav.slam.prediction import OdometryErrors
+from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
 
 BIAS_LEARNING_TIME = 40.0  # s; the filter's heading error over this is the bias that it has left in the rate
 GYRO_BIAS_WALK = 1 / 150  # of the bias's likely size, per √s
@@ -77,11 +77,15 @@ class MotionModel:
         # and least squares would shrink every distance just to shrink that.
         self.mean_velocity = 0j
         self._sweeps, self._trusted_sweeps = 0, 0
+        self._smoothing = self._smoothing_sum = 0.0  # s
 
     @property
     def trusted_share(self) -> float:
         """Of the sweeps so far, those with a good velocity."""
         return self._trusted_sweeps / max(self._sweeps, 1)
+
+    def path(self, step: Step) -> GyroPath:
+        return GyroPath(step.track, self._smoothing)
 
     def start(
         self, step: Step, path: GyroPath, node: int, pose: Array, position_sigma: float | None
@@ -89,7 +93,10 @@ class MotionModel:
         """The first scan. Without a sigma it founds the map, and without a compass the map's heading too."""
         self.last = sweep = self._sweep(step, path, radians(self._config.imu.gyro_bias) ** 2)
         track, time = step.track, step.scan.time
-        drift = float(np.interp(time, track.times, track.drift))
+        # The map's origin is the track's, and the way from there has this sweep's bias in it.
+        travel = -path.seen_from(time, track.times[:1]).travel.item() * np.exp(1j * pose.item(2))
+        within = self.noise.walk.max() * (time - track.times[0]) ** 3 / 3
+        drift = track.drift.item(0) + min(_gain(track, track.drift, track.times[0], time), within)
         position = drift + 1e-4 if position_sigma is None else position_sigma**2
         has_north = np.interp(time, track.times, track.yaw_variance) < NO_COMPASS
         heading = 1e-4 if position_sigma is None and not has_north else np.pi**2
@@ -97,7 +104,9 @@ class MotionModel:
         mean[v.RELATIVE] = pose
         bias = sweep.velocity_variance, sweep.velocity_variance, sweep.turn_variance
         noise = np.diag([position, position, heading, *bias])
-        return Factors.gaussian(Kind.PRIOR, (WORLD, node), mean, np.eye(v.SIZE)[v.SECOND_NODE], noise)
+        rows = np.eye(v.SIZE)[v.SECOND_NODE]
+        rows[:2, 6:8] = product_matrix(-travel)
+        return Factors.gaussian(Kind.PRIOR, (WORLD, node), mean, rows, noise)
 
     def odometry(self, step: Step, path: GyroPath, first: Sweep) -> Odometry:
         second, track = self._sweep(step, path, first.turn_variance / 2), step.track
@@ -122,6 +131,10 @@ class MotionModel:
         share = min(odometry.interval / MEAN_VELOCITY_TIME, 1)
         self.mean_velocity += share * (odometry.first.velocity - self.mean_velocity)
         stated = odometry.second.drift_rate / 15.0  # over a usual sweep
+        # A random walk of density q, measured with noise of density r, is best averaged over √(r / q).
+        self._smoothing = SMOOTH * sqrt(odometry.second.drift_rate / self.noise.walk.max())
+        self._smoothing = min(self._smoothing, LONGEST_SMOOTHING)
+        self._smoothing_sum += self._smoothing
         self._sweeps += 1
         self._trusted_sweeps += stated + 4 * self.noise.error_variances[0] < TRUSTED_SPEED_SIGMA**2
 
@@ -190,6 +203,10 @@ class MotionModel:
             velocity_variance=max(bias_covariance.item(0, 0), bias_covariance.item(1, 1)),
             velocity_walk=float(self.noise.walk.max()),
         )
+
+    def fit(self, biases: Array, shared: Array) -> OdometryFit:
+        smoothing = self._smoothing_sum / max(self._sweeps, 1)
+        return OdometryFit(v.velocity_gain(shared), 1 + shared.item(v.GYRO_SCALE), biases, smoothing)
 
     def _fill_pose_rows(self, rows: Array, odometry: Odometry) -> tuple[float, float, float]:
         """The motion is dead reckoning's, corrected by the calibration and by each bias for its time."""
@@ -272,6 +289,8 @@ class MotionModel:
 
 WITHIN = 6.0
 STEADY = 1.0
+SMOOTH = 0.7
+LONGEST_SMOOTHING = 4.0
 
 
 def predicted(

@@ -55,20 +55,22 @@ class DiveLog:
         return self._track().filled(POSE_SPACING, LONGEST_FILLED_GAP)
 
     def final(self, estimate: Estimate) -> Trajectory:
-        return self.dead_reckoning().through(estimate.times, estimate.poses)
+        track = self._track()
+        if estimate.odometry_fit:
+            track.poses[:, (0, 1, 5)] = estimate.odometry_fit.applied(self._samples(slice(None)), estimate.times)
+        return track.filled(POSE_SPACING, LONGEST_FILLED_GAP).through(estimate.times, estimate.poses)
 
     def online(self) -> Trajectory:
         """Its gaps stay open, because filling one takes the pose at its end."""
-        rows, track = np.reshape(self._rows, (-1, len(Sample._fields))), self._track()
-        poses, located = track.poses, np.full(len(rows), not self._starts_lost)
+        track = self._track()
+        poses, located = track.poses, np.full(len(track.times), not self._starts_lost)
         starts = np.searchsorted(track.times, self._known_from, side="right")
-        for correction, start, end in zip(self._live, starts, [*starts[1:], len(rows)], strict=False):
+        for correction, start, end in zip(self._live, starts, [*starts[1:], len(track.times)], strict=False):
             if start < end:
                 first = min(
                     max(int(np.searchsorted(track.times, correction.time, side="right")) - 1, 0), start
                 )
-                part = rows[first:end]
-                carried, _ = correction.along(Track(part[:, 0], part[:, 1:7], *part[:, 7:].T))
+                carried, _ = correction.along(self._samples(slice(first, end)))
                 poses[start:end, (0, 1, 5)] = carried[start - first :]
                 located[start:end] = correction.fix.status is not Status.LOST
         poses[:, 5] = se2.wrap(poses[:, 5])
@@ -80,9 +82,13 @@ class DiveLog:
         times, poses, covariances = estimate.times, estimate.poses, estimate.covariances
         return replace(estimate, times=times[scans], poses=poses[scans], covariances=covariances[scans])
 
+    def _samples(self, chosen: slice) -> Track:
+        rows = np.frombuffer(self._rows).reshape(-1, len(Sample._fields))[chosen].copy()
+        return Track(rows[:, 0], rows[:, 1:7], *rows[:, 7:].T)
+
     def _track(self) -> Trajectory:
-        rows = np.reshape(self._rows, (-1, len(Sample._fields)))
-        return Trajectory(rows[:, 0], np.column_stack([rows[:, 1:4], se2.wrap(rows[:, 4:7])]))
+        track = self._samples(slice(None))
+        return Trajectory(track.times, np.column_stack([track.poses[:, :3], se2.wrap(track.poses[:, 3:])]))
 
 
 def _distortion(step: Step) -> float:

@@ -16,7 +16,7 @@ from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Measurement, PartialScan, Scan
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.maps.view import View
-from auv_slam_nav.slam.prediction import OdometryErrors
+from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
 
 
 @dataclass(slots=True, eq=False)
@@ -86,6 +86,7 @@ class Estimate:
     warnings: Sequence[str] = ()  # whole sentences, for the user
     origin: tuple[float, float] | None = None  # latitude and longitude of the map's (0, 0), in degrees
     state: Mapping[str, Array] = field(default_factory=dict)  # what else the estimator needs to resume
+    odometry_fit: OdometryFit | None = None  # gives the way between the scans; without it, odometry does
 
     @classmethod
     def empty(cls) -> "Estimate":

@@ -20,13 +20,18 @@ class PathPoints(NamedTuple):
 
 
 class GyroPath:
-    def __init__(self, track: Track) -> None:
+    def __init__(self, track: Track, smoothing: float = 0.0) -> None:
+        """The velocity is averaged over about `smoothing` seconds, which takes out a noisy DVL's scatter."""
         self.times, self.headings = track.times, track.turned
         x, y, yaw = track.poses[:, 0], track.poses[:, 1], track.poses[:, 5]
-        self.steps = ((x[1:] - x[:-1]) + 1j * (y[1:] - y[:-1])) * np.exp(1j * (track.turned - yaw)[1:])
         self.intervals = track.times[1:] - track.times[:-1]
-        self._positions = running_sum(self.steps)
-        self._travel = running_sum(self.intervals * np.exp(0.5j * (track.turned[1:] + track.turned[:-1])))
+        # In the vehicle's own axes.
+        self.steps = ((x[1:] - x[:-1]) + 1j * (y[1:] - y[:-1])) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
+        if len(self.steps) > 1 and (width := smoothing / np.sort(self.intervals)[len(self.steps) // 2]) > 1:
+            self.steps = self.intervals * _blurred(self.steps, width) / _blurred(self.intervals, width)
+        directions = np.exp(0.5j * (track.turned[1:] + track.turned[:-1]))
+        self._positions = running_sum(directions * self.steps)
+        self._travel = running_sum(directions * self.intervals)
 
     def seen_from(self, reference: float, times: Array) -> PathPoints:
         at = np.append(times, reference)
@@ -46,3 +51,10 @@ def running_sum(steps: Array) -> Array:
     sums = np.zeros(len(steps) + 1, steps.dtype)
     np.cumsum(steps, out=sums[1:])
     return sums
+
+
+def _blurred(values: Array, width: float) -> Array:
+    """With the two-sided exponential kernel, which is the Wiener smoother of a random walk in white noise."""
+    reach = int(3 * width)
+    kernel = np.exp(-np.abs(np.arange(-reach, reach + 1)) / width)
+    return np.convolve(values, kernel)[reach : reach + len(values)]

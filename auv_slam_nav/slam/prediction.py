@@ -28,6 +28,25 @@ class OdometryErrors:
     velocity_walk: float  # the variance that the true velocity gains in a second
 
 
+@dataclass(frozen=True, eq=False)
+class OdometryFit:
+    """The same for a whole dive, with hindsight."""
+
+    velocity_gain: complex
+    turn_gain: float
+    biases: Array  # (k, 3) of the two velocities and the turn rate, at each scan
+    smoothing: float  # s over which the velocity is best averaged
+
+    def applied(self, track: Track, times: Array) -> Array:
+        """(n, 3) dead reckoning at the track's times, without these errors. `times` are those of the scans."""
+        path, middles = GyroPath(track, self.smoothing), (track.times[1:] + track.times[:-1]) / 2
+        forward, sideways, turn = (np.interp(middles, times, each) * path.intervals for each in self.biases.T)
+        headings = self.turn_gain * track.turned + running_sum(turn)
+        directions = np.exp(0.5j * (headings[1:] + headings[:-1]))
+        positions = running_sum(directions * (self.velocity_gain * path.steps + forward + 1j * sideways))
+        return np.column_stack([positions.real, positions.imag, headings])
+
+
 def carried_forward(pose: Array, time: float, errors: OdometryErrors, track: Track) -> tuple[Array, complex]:
     """The poses (n, 3) at the track's times, given `pose` at `time`; and the velocity bias at the end."""
     path = GyroPath(track)
@@ -37,8 +56,7 @@ def carried_forward(pose: Array, time: float, errors: OdometryErrors, track: Tra
     directions = np.exp(0.5j * (headings[1:] + headings[:-1]))
 
     biases = errors.velocity_bias * _remaining_share(errors, track, path.intervals)
-    own_steps = path.steps * np.exp(-0.5j * (track.turned[1:] + track.turned[:-1]))
-    positions = running_sum(directions * (errors.velocity_gain * own_steps + biases * path.intervals))
+    positions = running_sum(directions * (errors.velocity_gain * path.steps + biases * path.intervals))
     positions += complex(*pose[:2]) - np.interp(time, track.times, positions)
     return np.column_stack([positions.real, positions.imag, headings]), biases.item(-1) if len(biases) else 0j
 
