@@ -18,6 +18,7 @@ from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.loops import Closure, LoopCloser
 from auv_slam_nav.graph.prior_map import PriorMap
 from auv_slam_nav.graph.pruning import Pruner
+from auv_slam_nav.graph.registration import Registration
 from auv_slam_nav.graph.relocalization import ANYWHERE
 from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
 from auv_slam_nav.graph.tracking import Tracker
@@ -31,6 +32,7 @@ from auv_slam_nav.slam.estimator import (
     Step,
     north_covariance,
 )
+from auv_slam_nav.slam.evidence import Evidence
 
 CONVERGED = 5.0  # in range sigmas; a smaller step leaves nothing that the next scan's solve will not finish
 LOOP_SCANS = 25  # a match across more scans than this is shown as a loop closure
@@ -85,7 +87,7 @@ class GraphEstimator(Estimator):
         self._map.relocalizer.review(step, node, closure.factors if closure else [], self._covariance)
         # Marginalise the scans that add nothing to the map.
         self._pruner.review(node, connected, keep=starts_chain or bool(closure and closure.searched))
-        return self._pose_estimate(step, node, tracked=bool(match or closure))
+        return self._pose_estimate(step, node, match, closure)
 
     def track(self, step: Step) -> PoseEstimate | None:
         smoother, latest, motion = self._smoother, self._latest, self._front_end.motion
@@ -181,13 +183,16 @@ class GraphEstimator(Estimator):
         self._smoother.solve(self._converged)
         self._covariance = self._smoother.covariance([node])
 
-    def _pose_estimate(self, step: Step, node: int, tracked: bool) -> PoseEstimate:
+    def _pose_estimate(
+        self, step: Step, node: int, match: Registration | None, closure: Closure | None
+    ) -> PoseEstimate:
+        tracked = bool(match or closure)
         relocalizer, motion, values = (
             self._map.relocalizer,
             self._front_end.motion,
             self._smoother.nodes[node],
         )
-        if not tracked and not step.bridging and not self._front_end.had_local_map:
+        if not tracked and not step.bridging and not self._front_end.saw_walls:
             self._blind_time += step.scan.time - step.scan.previous_time
         status = Status.TRACKING if tracked and relocalizer.confirmed else Status.DEAD_RECKONING
         pose, bias_covariance = se2.compose(np.zeros(3), values[v.POSE]), self._covariance[v.BIAS, v.BIAS]
@@ -196,13 +201,29 @@ class GraphEstimator(Estimator):
             pose,
             self._with_unobservable_errors(pose, self._covariance[:3, :3]),
             Status.LOST if relocalizer.lost else status,
-            unmatched_walls=self._front_end.had_local_map and not tracked,
+            evidence=self._evidence(pose, match, closure),
             confirmed=relocalizer.confirmed,
             odometry_errors=motion.errors(
                 motion.last, values[v.BIAS], bias_covariance, self._smoother.shared
             ),
         )
         return self._latest
+
+    def _evidence(self, pose: Array, match: Registration | None, closure: Closure | None) -> Evidence:
+        front_end, nodes = self._front_end, self._smoother.nodes
+        outward = pose[:2] - nodes[1, :2]
+        outward /= max(np.hypot(*outward), 1e-9)
+        is_placed = self._map.relocalizer.confirmed
+        return Evidence(
+            saw_walls=front_end.saw_walls,
+            misfit=front_end.saw_walls and front_end.matcher.misfit and not closure,
+            fit=match.fit if match else 0.0,
+            velocity_error=float(np.sqrt(front_end.motion.noise.error_variances[:2].max())),
+            direction_error=self._smoother.shared.item(v.DVL_YAW),
+            distance=float(np.hypot(*(pose[:2] - nodes[self._nodes[-2:][0], :2]))) * is_placed,
+            radial_sigma=float(np.sqrt(outward.dot(self._covariance[:2, :2]).dot(outward))) * is_placed,
+            closed_loop=closure is not None,
+        )
 
     def _with_unobservable_errors(self, poses: Array, covariances: Array) -> Array:
         """Adds those of the map's scale and of its north, which grow with the distance from the start."""

@@ -4,6 +4,8 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 
+MEMORY = 40  # measurements
+
 
 class FilterBank:
     """For each of some independent quantities, one scalar Kalman filter for each hypothesis about it.
@@ -32,6 +34,8 @@ class FilterBank:
         before = self.probabilities + self._switching * (self._prior - self.probabilities)
         after = before * np.exp(costs.min(axis=1, keepdims=True) - costs)
         self.probabilities = after / after.sum(axis=1, keepdims=True)
+        # What has held for much of the dive is likely to hold again.
+        self._prior = self._prior + (self.probabilities - self._prior) / MEMORY
 
     def quantile(self, share: float) -> tuple[Array, Array]:
         """For each quantity, the variance and the time of the hypothesis at this quantile of the belief."""

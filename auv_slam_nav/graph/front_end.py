@@ -17,6 +17,7 @@ from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath
 
 LOCAL_HOPS = 2  # keyframes so few factors away make up the local map
+CLEAR_WALLS = 20.0  # surfels' worth; a scan with fewer may well match nothing
 
 
 class FrontEnd:
@@ -26,7 +27,7 @@ class FrontEnd:
         self._config, self._smoother, self._keyframes, self._tally = config, smoother, keyframes, tally
         self.motion = MotionModel(config)
         self.matcher = ScanMatcher()
-        self.had_local_map = False  # whether the last scan had walls, and keyframes to compare them with
+        self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
         self._path: GyroPath
         self._odometry: Odometry | None = None  # from the previous node, unless a new chain begins
         self._prior_covariance: Array
@@ -57,7 +58,7 @@ class FrontEnd:
     def register(self, node: int) -> Registration | None:
         smoother, keyframes = self._smoother, self._keyframes
         local_map = self.local_map(node, node - 1) if self._odometry and node in keyframes.walls else None
-        self.had_local_map = local_map is not None
+        self.saw_walls = bool(local_map and keyframes.walls[node].sharpness.sum() >= CLEAR_WALLS)
         if not (local_map and self._odometry):
             return None
         prior = smoother.nodes[node].copy(), self._prior_covariance

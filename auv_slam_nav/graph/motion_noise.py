@@ -12,7 +12,8 @@ ERROR_SIGMAS = np.array([0, 0.015, 0.015, 0.03, 0.03, 0.06, 0.06, 0.12, 0.12, 0.
 ERROR_TIMES = np.array([10.0, *(10.0, 80.0) * 5, 80.0])  # s
 TURN_ERROR = radians(3.0)  # rad/s of turn rate, for each m/s in that list
 SOUND_ODDS = 0.95  # that there is none, before any evidence
-ERROR_SWITCHING = 0.01
+ERROR_SWITCHING = 0.03
+CAUTION = 0.8  # the quantile of the belief that is acted on
 
 # The hypotheses about how freely the mean velocity of a sweep changes.
 WALKS = 0.002 * 1.7 ** np.arange(9)  # m/s/√s
@@ -49,6 +50,6 @@ class MotionNoise:
 
     def _read(self) -> None:
         # (3,) of the errors beyond the stated ones: forward, sideways, and of the turn rate.
-        self.error_variances, self.error_times = self._errors.quantile(0.7)
+        self.error_variances, self.error_times = self._errors.quantile(CAUTION)
         # (2,) the variance that the forward and the sideways velocity gain in a second.
         self.walk: Array = self._velocities.mean_variances() * 2 / WALK_TIME

@@ -19,6 +19,7 @@ NEIGHBOURS = 5
 NEIGHBOURHOOD = 0.16  # share of the range: walls seen at a slant are sampled sparsely
 BEARING_SHARE = 0.15  # of the beam's width: how well the middle of an echo gives its bearing
 MIN_NORMAL_SIGMA = radians(3.0)
+LONE_SHARPNESS = 0.3  # an echo or two are as often a fish as a piling
 OBJECT_WIDTH = 2.0  # in beam widths
 
 
@@ -29,6 +30,7 @@ class Surfaces(NamedTuple):
     variances: Array
     cross_variances: Array
     normal_variances: Array
+    sharpness: Array
     spans: Array
     is_point: Array
 
@@ -84,7 +86,7 @@ def _small_objects(points: Array, origins: Array, sonar: Sonar) -> tuple[Array, 
 def fit_surfaces(points: Array, origins: Array, is_object: Array, sonar: Sonar) -> Surfaces:
     """Principal component analysis of each point's neighbours, which gives a line through them."""
     if not len(points):
-        return Surfaces(np.empty((0, 2)), *(np.empty(0),) * 4, np.empty(0, bool))
+        return Surfaces(np.empty((0, 2)), *(np.empty(0),) * 5, np.empty(0, bool))
     rays, voxel, beam = points - origins, VOXEL * sonar.range_sigma, radians(sonar.beam_width)
     ranges = np.maximum(np.abs(rays), 1e-6)
     distances, nearest = cKDTree(as_vectors(points)).query(as_vectors(points), NEIGHBOURS)
@@ -110,6 +112,9 @@ def fit_surfaces(points: Array, origins: Array, is_object: Array, sonar: Sonar) 
         variances=np.where(is_point, voxel**2 / 2, noise + roughness / 2),
         cross_variances=((footprint / 3) ** 2 + voxel**2 / 2) * is_point,
         normal_variances=normal_variances + MIN_NORMAL_SIGMA**2,
+        sharpness=np.where(
+            is_point, np.where(is_object, 1, LONE_SHARPNESS), noise / np.maximum(noise, roughness)
+        ),
         spans=distances[:, :3].max(axis=1) + voxel,
         is_point=is_point,
     )

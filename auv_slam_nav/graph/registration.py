@@ -6,6 +6,7 @@ as in graduated non-convexity.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import sqrt
 
 import numpy as np
@@ -40,7 +41,7 @@ class Residuals:
     directions: Array  # (m,) complex: the derivative by the position
     by_heading: Array  # (m,) the derivative by the heading
     weights: Array  # (m,)
-    is_inlier: Array  # (m,)
+    chi2: Array  # (m,) infinite where the two surfels lie too far apart along the wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,19 @@ class Registration:
     def overlap(self) -> float:
         return self.inliers / len(self.scan)
 
+    @cached_property
+    def support(self) -> float:
+        """A count of inliers that chance cannot raise much: each counts as far as it is close and sharp."""
+        closeness = np.exp(-self.residuals.chi2 / 4) * self.scan.sharpness[self.pairs.own]
+        best = np.zeros(len(self.scan))
+        np.maximum.at(best, self.pairs.own, closeness)
+        return float(best.sum())
+
+    @property
+    def fit(self) -> float:
+        """The share of the support that this scan could have had."""
+        return self.support / float(self.scan.sharpness.sum())
+
     def likelihood(self) -> tuple[Array, Array]:
         """What the sonar alone says of the node: the Hessian and the gradient at `node`, of half its χ²."""
         rows = np.column_stack([self.jacobian, self.residuals.values])
@@ -70,7 +84,9 @@ class Registration:
         """One for each layer, with the derivatives by the biases of both scans and by the calibration."""
         local_map, residuals = self.local_map, self.residuals
         layers = local_map.layers[self.pairs.other]
-        used = np.flatnonzero(np.bincount(layers, residuals.is_inlier, len(local_map.nodes)) >= MIN_PAIRS)
+        used = np.flatnonzero(
+            np.bincount(layers, residuals.chi2 < INLIER**2, len(local_map.nodes)) >= MIN_PAIRS
+        )
         rows = self._factor_rows(layers, len(shared))
         information = (rows.T * ((layers == used[:, None]) * residuals.weights)[:, None]) @ rows
         information = _with_pose_error(information, local_map.pair_variances(self.node[:2])[used])
@@ -141,7 +157,7 @@ def register(
         if not remaining or (gate_sigma < point_sigma and moved < CONVERGED * point_sigma):
             break
         node, gate = node + step, gate / GATE_SHRINKAGE
-    inliers = _count_distinct(pairs.own[residuals.is_inlier])
+    inliers = _count_distinct(pairs.own[residuals.chi2 < INLIER**2])
     if inliers < MIN_INLIERS:
         return None
     return Registration(node, posterior, inliers, scan, local_map, pairs, residuals, jacobian)
@@ -160,7 +176,7 @@ def _weighted_residuals(
     # The derivative of `by_pose` by the angle of the normal.
     by_normal = np.array([-by_pose[1], by_pose[0], torque.real])
     x, y, by_heading = _without_degenerate_direction(by_pose, by_normal, pairs, weights, rms_range)
-    return Residuals(gaps.real, x + 1j * y, by_heading, weights, is_near & (chi2 < INLIER**2))
+    return Residuals(gaps.real, x + 1j * y, by_heading, weights, np.where(is_near, chi2, np.inf))
 
 
 def _without_degenerate_direction(

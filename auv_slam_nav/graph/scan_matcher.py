@@ -1,5 +1,7 @@
 """Registers a scan from the predicted pose, and from others if the prediction may be too far off."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from auv_slam_common.arrays import Array
@@ -11,14 +13,18 @@ from auv_slam_nav.graph.surfels import Surfels
 
 MIN_OVERLAP = 0.15
 BASIN = 0.05  # of the sonar's range: from so far off, ICP converges
-POOR_FIT = 0.75  # of the usual overlap
-CLEARLY_BETTER = 1.15, 4  # times as many inliers, and so many more
+POOR_FIT = 0.75  # of the usual fit
+MISFIT = 0.5  # likewise
+CLEARLY_BETTER = 1.3, 4.0  # times the support, and so much more
+OVERRULING_SUPPORT = 10.0  # more still, for a pose that dead reckoning rules out
+RULED_OUT = 4.0  # σ
 WRONG_VELOCITY = np.array([0.2, 0.2, 0.008])  # m/s and rad/s; the σ of a dead reckoning that lies
 
 
 class ScanMatcher:
     def __init__(self) -> None:
-        self.usual_overlap = 1.0
+        self._usual_fit = 0.7
+        self.misfit = False  # whether the last scan fitted much worse than scans do here
 
     def match(
         self,
@@ -30,33 +36,47 @@ class ScanMatcher:
         interval: float,
     ) -> Registration | None:
         """`prior` is the predicted node and its covariance, `interval` seconds after the last scan."""
-        mean, covariance = prior
-        best = register(scan, local_map, mean, covariance, shared)
-        if not best or best.overlap < POOR_FIT * self.usual_overlap:
-            rate_variances = WRONG_VELOCITY**2
-            covariance = covariance + np.diag(
-                np.append(rate_variances * min(interval, 30.0) ** 2, rate_variances / 4)
-            )
-            best = _better(best, register(scan, local_map, mean, covariance, shared))
-            for start in _sigma_points(mean, covariance, BASIN * reach):
-                if best and best.overlap >= POOR_FIT * self.usual_overlap:
-                    break
-                best = _better(best, register(scan, local_map, *start, shared))
-        if not best or best.overlap < MIN_OVERLAP:
-            self.usual_overlap *= 0.9
-            return None
-        self.usual_overlap += 0.3 * (best.overlap - self.usual_overlap)
+        best = register(scan, local_map, *prior, shared)
+        for start in _other_starts(*prior, BASIN * reach, interval):
+            if best and best.fit >= POOR_FIT * self._usual_fit:
+                break
+            rival = register(scan, local_map, *start, shared)
+            if rival and self._is_better(rival, best, *prior):
+                best = rival
+        if best and best.overlap < MIN_OVERLAP:
+            best = None
+        fit = best.fit if best else 0.0
+        self.misfit = fit < MISFIT * self._usual_fit
+        self._usual_fit += (0.3 if fit > self._usual_fit else 0.1) * (fit - self._usual_fit)
         return best
 
+    def _is_better(
+        self, rival: Registration, best: Registration | None, mean: Array, covariance: Array
+    ) -> bool:
+        times, more = CLEARLY_BETTER
+        miss = se2.difference(rival.node[v.POSE], mean[v.POSE])
+        if miss.dot(np.linalg.solve(covariance[:3, :3], miss)) > RULED_OUT**2:
+            # Sliding along a bare wall gains support just by overlapping more, and is no evidence.
+            seen = np.linalg.eigh(rival.likelihood()[0][:2, :2])
+            unseen = seen[1][:, seen[0] * miss[:2].dot(miss[:2]) < RULED_OUT**2]
+            slide = unseen.dot(unseen.T.dot(miss[:2]))
+            if (
+                rival.fit < POOR_FIT * self._usual_fit
+                or slide.dot(np.linalg.solve(covariance[:2, :2], slide)) > 4
+            ):
+                return False
+            more += OVERRULING_SUPPORT
+        return rival.support > times * (best.support if best else 0.0) + more
 
-def _better(incumbent: Registration | None, rival: Registration | None) -> Registration | None:
-    """A pose that is further from the prediction must fit clearly better."""
-    times, more = CLEARLY_BETTER
-    return (
-        rival
-        if rival and rival.inliers > times * (incumbent.inliers if incumbent else 8) + more
-        else incumbent
-    )
+
+def _other_starts(
+    mean: Array, covariance: Array, basin: float, interval: float
+) -> Iterator[tuple[Array, Array]]:
+    """Priors that allow for a velocity that lies."""
+    rates = WRONG_VELOCITY**2
+    covariance = covariance + np.diag(np.append(rates * min(interval, 30.0) ** 2, rates / 4))
+    yield mean, covariance
+    yield from _sigma_points(mean, covariance, basin)
 
 
 def _sigma_points(mean: Array, covariance: Array, basin: float) -> list[tuple[Array, Array]]:

@@ -29,6 +29,7 @@ class Surfels:
     variances: Array  # (n,) along the normal
     cross_variances: Array  # (n,) of a point object, across the normal
     normal_variances: Array  # (n,) of the normal's direction
+    sharpness: Array  # (n,) 1 for a smooth wall or a solid object, and near 0 for clutter
     spans: Array  # (n,) how far along the wall it stands for
     is_point: Array  # (n,) a whole small object, such as a piling, which fixes both directions
 

@@ -57,7 +57,9 @@ class DiveLog:
     def final(self, estimate: Estimate) -> Trajectory:
         track = self._track()
         if estimate.odometry_fit:
-            track.poses[:, (0, 1, 5)] = estimate.odometry_fit.applied(self._samples(slice(None)), estimate.times)
+            track.poses[:, (0, 1, 5)] = estimate.odometry_fit.applied(
+                self._samples(slice(None)), estimate.times
+            )
         return track.filled(POSE_SPACING, LONGEST_FILLED_GAP).through(estimate.times, estimate.poses)
 
     def online(self) -> Trajectory:

@@ -26,7 +26,7 @@ class GyroPath:
         x, y, yaw = track.poses[:, 0], track.poses[:, 1], track.poses[:, 5]
         self.intervals = track.times[1:] - track.times[:-1]
         # In the vehicle's own axes.
-        self.steps = ((x[1:] - x[:-1]) + 1j * (y[1:] - y[:-1])) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
+        self.steps: Array = ((x[1:] - x[:-1]) + 1j * (y[1:] - y[:-1])) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
         if len(self.steps) > 1 and (width := smoothing / np.sort(self.intervals)[len(self.steps) // 2]) > 1:
             self.steps = self.intervals * _blurred(self.steps, width) / _blurred(self.intervals, width)
         directions = np.exp(0.5j * (track.turned[1:] + track.turned[:-1]))

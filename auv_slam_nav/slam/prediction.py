@@ -38,7 +38,7 @@ class OdometryFit:
     smoothing: float  # s over which the velocity is best averaged
 
     def applied(self, track: Track, times: Array) -> Array:
-        """(n, 3) dead reckoning at the track's times, without these errors. `times` are those of the scans."""
+        """(n, 3) dead reckoning at the track's times, without these errors. `times` are the scans'."""
         path, middles = GyroPath(track, self.smoothing), (track.times[1:] + track.times[:-1]) / 2
         forward, sideways, turn = (np.interp(middles, times, each) * path.intervals for each in self.biases.T)
         headings = self.turn_gain * track.turned + running_sum(turn)

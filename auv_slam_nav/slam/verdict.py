@@ -2,13 +2,27 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
+from math import radians
 
-from auv_slam_nav.slam.estimator import PoseEstimate, Status
+import numpy as np
 
-RECENT_SCANS = 6
-DOUBTFUL_SHARE, BAD_SHARE = 0.15, 0.5  # of the scans with walls, those that did not fit the map
+from auv_slam_common.arrays import Array
+from auv_slam_nav.slam.estimator import PoseEstimate, Status, north_covariance
+from auv_slam_nav.slam.evidence import Evidence
+
+FEW = 3  # scans; fewer prove nothing
+# Of the scans that saw walls, those that did not fit: over the dive, and over its last few scans.
+DOUBTFUL_SHARE, BAD_SHARE = 0.1, 0.25
+RECENT_SCANS, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE = 8, 0.35, 0.6
+POOR_FIT = 0.55
+WRONG_VELOCITY = 0.1  # m/s
+UNCERTAIN = 2.0  # m
+LONG_BLIND = 100.0  # m
+SUSPECT_DRIFT = 0.5  # share of the way travelled against the evidence
+SUSPECT_TURN = radians(1.0)  # for each metre of that drift
+USUAL_MISALIGNMENT = radians(6.0)
 
 
 class Verdict(Enum):
@@ -30,35 +44,109 @@ class Judgement:
         return Judgement(worst, tuple(dict.fromkeys(self.reasons + reasons)))
 
 
+@dataclass
+class _Sums:
+    """Over some scans."""
+
+    scans: int = 0
+    with_walls: int = 0
+    misfits: int = 0
+    fit: float = 0.0
+    disagreements: int = 0
+    uncertain: int = 0
+    blind_distance: float = 0.0
+
+    def add(self, evidence: Evidence, tracked: bool) -> None:
+        self.scans += 1
+        self.with_walls += evidence.saw_walls
+        self.misfits += evidence.misfit
+        self.fit += evidence.fit * evidence.saw_walls
+        self.disagreements += evidence.velocity_error > WRONG_VELOCITY
+        self.uncertain += evidence.radial_sigma > UNCERTAIN
+        self.blind_distance += evidence.distance * (not tracked)
+
+
 class Judge:
     def __init__(self) -> None:
-        self._recent: deque[bool] = deque(maxlen=RECENT_SCANS)
-        self._with_walls = self._unmatched = 0
-        self._lost = False
-
-    def add(self, estimate: PoseEstimate) -> None:
-        self._lost = estimate.status is Status.LOST
-        if estimate.unmatched_walls or estimate.status is Status.TRACKING:
-            self._recent.append(estimate.unmatched_walls)
-            self._with_walls += 1
-            self._unmatched += estimate.unmatched_walls
-
-    def widened(self, estimate: PoseEstimate) -> PoseEstimate:
-        return estimate
-
-    @property
-    def present(self) -> Judgement:
-        """Of the pose that the vehicle has now."""
-        return self._judged(sum(self._recent), RECENT_SCANS)
+        self._recent: deque[tuple[Evidence, bool]] = deque(maxlen=RECENT_SCANS)
+        self._dive = _Sums()
+        self._latest: PoseEstimate | None = None
+        self._suspect_distance = 0.0  # travelled while the evidence was against the estimate
+        self._start: Array | None = None
+        self.present = Judgement()  # of the pose that the vehicle has now
 
     @property
     def whole_dive(self) -> Judgement:
-        return self._judged(self._unmatched, self._with_walls)
+        dive = self._dive
+        judgement = self._of_place(_of_matches(dive, DOUBTFUL_SHARE, BAD_SHARE))
+        if dive.blind_distance > LONG_BLIND:
+            reason = (
+                f"For {dive.blind_distance:.0f} m the sonar corrected nothing, and dead reckoning drifts."
+            )
+            return judgement.lowered(Verdict.DOUBTFUL, [reason])
+        if dive.uncertain > DOUBTFUL_SHARE * dive.scans:
+            reason = f"In {dive.uncertain} scans the position was uncertain by more than {UNCERTAIN:g} m."
+            return judgement.lowered(Verdict.DOUBTFUL, [reason])
+        return judgement
 
-    def _judged(self, unmatched: int, with_walls: int) -> Judgement:
-        if self._lost:
-            return Judgement(Verdict.BAD, ("The vehicle has not found itself in the map.",))
-        if unmatched < max(DOUBTFUL_SHARE * with_walls, 2):
-            return Judgement()
-        reason = f"In {unmatched} of {with_walls} scans the sonar saw walls that did not fit the map."
-        return Judgement(Verdict.BAD if unmatched >= BAD_SHARE * with_walls else Verdict.DOUBTFUL, (reason,))
+    def add(self, estimate: PoseEstimate) -> None:
+        evidence, tracked = estimate.evidence or self._by_status(estimate), estimate.status is Status.TRACKING
+        if self._start is None:
+            self._start = estimate.pose
+        self._latest = estimate
+        self._dive.add(evidence, tracked or not estimate.confirmed or estimate.status is Status.LOST)
+        self._recent.append((evidence, tracked))
+        recent = _Sums()
+        for each in self._recent:
+            recent.add(*each)
+        matches = _of_matches(recent, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE)
+        self.present = self._of_place(matches)
+        if matches.verdict is not Verdict.GOOD:
+            self._suspect_distance += evidence.distance * (1 if matches.verdict is Verdict.BAD else 0.3)
+        elif evidence.closed_loop:
+            self._suspect_distance /= 2
+
+    def widened(self, estimate: PoseEstimate) -> PoseEstimate:
+        """With a covariance and a status that own up to the evidence against it."""
+        covariance = estimate.covariance
+        if self._suspect_distance:
+            sigma = SUSPECT_DRIFT * self._suspect_distance
+            covariance = covariance + np.diag([sigma**2, sigma**2, min(SUSPECT_TURN * sigma, np.pi) ** 2])
+        if estimate.evidence and self._start is not None:
+            # A large one may as well be the sonar's mount as the DVL's, and then it turns the whole track.
+            turn = max(abs(estimate.evidence.direction_error) - USUAL_MISALIGNMENT, 0)
+            covariance = covariance + north_covariance(estimate.pose, self._start, turn)
+        is_refuted = self.present.verdict is Verdict.BAD and estimate.status is Status.TRACKING
+        return replace(
+            estimate, covariance=covariance, status=Status.DEAD_RECKONING if is_refuted else estimate.status
+        )
+
+    def _by_status(self, estimate: PoseEstimate) -> Evidence:
+        moved = estimate.pose[:2] - self._latest.pose[:2] if self._latest else np.zeros(2)
+        return Evidence(distance=float(np.hypot(*moved)))
+
+    def _of_place(self, judgement: Judgement) -> Judgement:
+        if self._latest and self._latest.status is Status.LOST:
+            return judgement.lowered(Verdict.BAD, ["The vehicle has not found itself in the map."])
+        if self._latest and not self._latest.confirmed:
+            return judgement.lowered(
+                Verdict.DOUBTFUL, ["The sonar has not confirmed the given place in the map."]
+            )
+        return judgement
+
+
+def _of_matches(sums: _Sums, doubtful_share: float, bad_share: float) -> Judgement:
+    judgement, walls = Judgement(), sums.with_walls
+    if sums.misfits >= max(doubtful_share * walls, FEW):
+        verdict = Verdict.BAD if sums.misfits >= bad_share * walls else Verdict.DOUBTFUL
+        reason = f"In {sums.misfits} of {walls} scans the sonar saw walls that did not fit the map."
+        judgement = judgement.lowered(verdict, [reason])
+    elif walls >= FEW and sums.fit < POOR_FIT * walls:
+        reason = f"Only {100 * sums.fit / walls:.0f} % of what the sonar saw fits the map."
+        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
+    if sums.disagreements >= FEW:
+        reason = (
+            f"In {sums.disagreements} of {sums.scans} scans the sonar contradicted the measured velocity."
+        )
+        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
+    return judgement

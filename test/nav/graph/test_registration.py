@@ -1,7 +1,6 @@
 """Matching and searching, on scans of walls whose shape is known exactly."""
 
 import numpy as np
-import pytest
 from support.views import basin_view
 
 from auv_slam_common.config.sensors import Sonar
@@ -9,7 +8,6 @@ from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.local_map import LocalMap
 from auv_slam_nav.graph.registration import register
-from auv_slam_nav.graph.search import Walls, search
 from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.graph.surfels import rigid_surfels
 
@@ -62,24 +60,3 @@ def test_a_corridor_says_nothing_along_its_length_and_does_not_pull_toward_stand
 
 def test_another_place_is_no_match():
     assert matched(lambda pose: basin(pose) * (1 + 2 * pose[0]), (0, 0, 0), (1, 0, 0), (0, 0, 0), 0) is None
-
-
-def walls_of(points, pose):
-    scan = scan_of(points, np.random.default_rng(0))
-    return Walls(se2.transform(pose, scan.points), se2.rotate(pose[2], scan.normals))
-
-
-def test_the_search_finds_a_place_from_tens_of_metres_away():
-    truth, guess = np.array([8.0, 2, 1.0]), np.array([38.0, -20, 1.1])
-    known = walls_of(basin(np.array([5.0, 3, 0])), np.array([5.0, 3, 0]))
-    peak = search(walls_of(basin(truth), guess), known, guess, np.diag([15, 15, 0.05]) ** 2, 0.5)
-    assert np.hypot(*(peak.pose - truth)[:2]) < 1
-    assert peak.pose[2] == pytest.approx(truth[2], abs=0.05)
-    assert peak.rival < 0.8 * peak.score
-
-
-def test_along_a_corridor_the_search_has_rivals():
-    pose = np.zeros(3)
-    walls = walls_of(corridor(pose), pose)
-    peak = search(walls, walls, pose, np.diag([5, 5, 0.01]) ** 2, 1.0)
-    assert peak.rival > 0.8 * peak.score

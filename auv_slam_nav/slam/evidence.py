@@ -1,0 +1,15 @@
+"""What one scan shows about how far the estimate can be trusted."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Evidence:
+    saw_walls: bool = False  # enough of them, near enough to the map, that the scan should have fitted
+    misfit: bool = False  # and it did not
+    fit: float = 1.0  # the share of those walls that lie on the map
+    velocity_error: float = 0.0  # m/s; the σ by which dead reckoning lately disagreed with the sonar
+    direction_error: float = 0.0  # rad; by which they disagree on the direction of travel, all dive long
+    distance: float = 0.0  # travelled since the last scan
+    radial_sigma: float = 0.0  # of the distance from the start, on which north has no bearing
+    closed_loop: bool = False
