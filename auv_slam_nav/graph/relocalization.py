@@ -10,7 +10,7 @@ from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
 from auv_slam_nav.graph.keyframes import Keyframes
-from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
+from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.slam.estimator import Hint, Step
 
 ANYWHERE = 3e3  # m; the σ of a place that is not known
@@ -134,7 +134,7 @@ class Relocalizer:
         )
 
     def _is_hint_an_outlier(self) -> bool:
-        return bool((self._smoother.weights[self._is_hint()] <= OUTLIER_WEIGHT).any())
+        return bool((self._smoother.weights[self._is_hint()] < 1).any())
 
     def _is_hint(self) -> Array:
         factors = self._smoother.factors

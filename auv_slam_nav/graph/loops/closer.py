@@ -1,0 +1,227 @@
+"""Joins the latest scan to a part of the map that is far away in the graph, or to a saved map."""
+
+from dataclasses import dataclass
+from math import radians
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.geometry import se2
+from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.factors import Factors, Kind
+from auv_slam_nav.graph.keyframes import Keyframes
+from auv_slam_nav.graph.loops.proximity import (
+    largest_sigma,
+    likeliest_place,
+    relative_covariances,
+    spread_out,
+    within,
+)
+from auv_slam_nav.graph.loops.recognition import PlaceRecognizer, Recognition, Standard
+from auv_slam_nav.graph.loops.search import GATE, Query
+from auv_slam_nav.graph.loops.submap import Submap, fuse
+from auv_slam_nav.graph.registration import MATCH_CHI2_THRESHOLD, Registration, register
+from auv_slam_nav.graph.relocalization import ANYWHERE, Relocalizer
+from auv_slam_nav.graph.smoother import Smoother
+
+# These distances are shares of the sonar's reach.
+SHOULD_FIT = 0.3  # so near to a keyframe, the vehicle sees what that saw
+CERTAIN = 1 / 40  # with a smaller σ than this, registration needs no search
+CELL = 1 / 45
+QUERY_LENGTH = 1.5  # of the track that a query gathers its scans along
+KEYFRAME_SPACING = 0.1  # in a submap
+
+MAX_QUERY_NODES = 48
+MAX_QUERY_BLUR = 1.5  # cells; the σ of its oldest scan relative to the latest
+MIN_QUERY_POINTS = 15
+MIN_OVERLAP = 0.35
+MIN_INLIERS = 20
+CHI2_THRESHOLD = 40.0
+PATIENCE = 3  # after so many failures where the map should fit, the graph's covariance is inflated
+
+LOOP = Standard(min_score=0.2, searches=2)
+AGAINST_THE_GRAPH = Standard(min_score=0.2, searches=3)
+GIVEN_POSE = Standard(min_score=0.4, searches=2)
+WHOLE_MAP = Standard(min_score=0.4, searches=3)
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    factors: list[Factors]
+    chi2_threshold: float  # the χ² by which it may strain the rest of the graph
+    searched: bool
+
+
+class LoopCloser:
+    def __init__(self, smoother: Smoother, keyframes: Keyframes, tally: Tally) -> None:
+        self._smoother = smoother
+        self._keyframes = keyframes
+        self._tally = tally
+        self._nearby, self._anywhere = PlaceRecognizer(), PlaceRecognizer()
+        self._whole_map: Submap | None = None  # kept while the vehicle is sought in it
+        self._failures = 0
+
+    def close(
+        self, node: int, connected: Array, recent: list[int], own: Array, relocalizer: Relocalizer
+    ) -> Closure | None:
+        """`connected` marks the nodes near this one in the graph, and `own` is its covariance."""
+        if node not in self._keyframes.walls:
+            return None
+        keyframes = np.fromiter(self._keyframes.walls, int)
+        unconnected, recent = keyframes[~connected[keyframes]], recent[-MAX_QUERY_NODES:]
+        if relocalizer.confirmed:
+            self._whole_map = None
+            return self._close_loop(node, unconnected, recent, own)
+        last = relocalizer.last_mapped
+        recent = [each for each in recent if each > last]
+        closure = self._relocalize(node, keyframes[keyframes <= last], recent, own, relocalizer)
+        return closure or self._close_loop(node, unconnected[unconnected > last], recent, own)
+
+    def _close_loop(self, node: int, candidates: Array, recent: list[int], own: Array) -> Closure | None:
+        place = likeliest_place(self._smoother, self._keyframes, node, candidates, float(largest_sigma(own)))
+        if place is None:
+            self._failures = 0
+            return None
+        anchor, covariance = place
+        is_inconsistent = self._failures >= PATIENCE
+        if is_inconsistent:
+            covariance = self._inflated(covariance)
+
+        closure = None
+        if largest_sigma(covariance) < CERTAIN * self._keyframes.reach:
+            if match := self._verified(node, self._smoother.nodes[node, v.POSE], covariance, own, candidates):
+                closure = Closure(
+                    [match.factors(node, self._smoother.shared)], CHI2_THRESHOLD, searched=False
+                )
+        elif (query := self._query(node, recent)) and (known := self._around(query, candidates, covariance)):
+            standard = AGAINST_THE_GRAPH if is_inconsistent else LOOP
+            found = self._recognize(self._nearby, query, known, covariance, standard)
+            if found.pose is not None:
+                limit = np.inf if is_inconsistent else CHI2_THRESHOLD
+                closure = self._closure_at(node, found.pose, known, own, limit)
+            elif found.fits and not found.is_ambiguous:
+                return None
+        self._failures = (
+            0 if closure else self._failures + (is_inconsistent or self._should_fit(node, anchor))
+        )
+        return closure
+
+    def _relocalize(
+        self, node: int, mapped: Array, recent: list[int], own: Array, relocalizer: Relocalizer
+    ) -> Closure | None:
+        """Seeks the vehicle near its given pose, and in the whole map if nothing there fits."""
+        if not len(mapped) or (query := self._query(node, recent)) is None:
+            return None
+        place = likeliest_place(self._smoother, self._keyframes, node, mapped, float(largest_sigma(own)))
+        if (
+            place
+            and largest_sigma(place[1]) < ANYWHERE / 10
+            and (known := self._around(query, mapped, place[1]))
+        ):
+            standard = WHOLE_MAP if relocalizer.lost else GIVEN_POSE
+            found = self._recognize(self._anywhere, query, known, place[1], standard)
+            if found.pose is not None:
+                return self._closure_at(node, found.pose, known, own, np.inf)
+            if found.fits:
+                return None
+            if self._should_fit(node, place[0]):
+                relocalizer.note_misfit()
+
+        if self._whole_map is None:
+            self._whole_map = self._fused(mapped, query.submap.cell)
+        if len(self._whole_map.points) < MIN_QUERY_POINTS:
+            return None
+        covariance = np.diag(
+            [ANYWHERE**2, ANYWHERE**2, np.pi**2 if relocalizer.distrusts_compass else own[2, 2]]
+        )
+        found = self._recognize(self._anywhere, query, self._whole_map, covariance, WHOLE_MAP)
+        return (
+            None if found.pose is None else self._closure_at(node, found.pose, self._whole_map, own, np.inf)
+        )
+
+    def _inflated(self, covariance: Array) -> Array:
+        growth = min(self._failures / PATIENCE, 5.0)
+        sigma = 2 * CERTAIN * self._keyframes.reach * growth
+        floor = np.diag(np.square([sigma, sigma, radians(2.0) * growth]))
+        return np.asarray((1 + growth / 2) * covariance + floor)
+
+    def _should_fit(self, node: int, anchor: int) -> bool:
+        pose = self._smoother.nodes[node, v.POSE]
+        separation = self._keyframes.separations(node, pose, [anchor])
+        return bool(np.linalg.norm(separation) < SHOULD_FIT * self._keyframes.reach)
+
+    def _query(self, node: int, recent: list[int]) -> Query | None:
+        """The latest scans, as far back as their poses are well known relative to this one."""
+        nodes, reach = self._smoother.nodes, self._keyframes.reach
+        cell = max(CELL * reach, 2 * float(np.sqrt(np.median(self._keyframes.walls[node].variances))))
+        scans = np.array([each for each in reversed(recent) if each in self._keyframes.walls])
+        travelled = np.cumsum(np.hypot(*np.diff(nodes[scans, :2], axis=0, prepend=nodes[[node], :2]).T))
+        scans = scans[travelled <= QUERY_LENGTH * reach]
+        if len(scans) > 1:
+            # A few of them stand for the rest, since each covariance costs a solve.
+            probes = np.unique(np.geomspace(1, len(scans) - 1, 5).round().astype(int))
+            covariances = relative_covariances(self._smoother, node, scans[probes].tolist())
+            blur = np.hypot(largest_sigma(covariances), np.sqrt(covariances[:, 2, 2].clip(0)) * reach / 2)
+            is_sharp = np.logical_and.accumulate(blur < MAX_QUERY_BLUR * cell)
+            scans = scans[: probes[is_sharp].max(initial=0) + 1]
+        submap = self._fused(scans, cell)
+        return (
+            Query.of(submap, nodes[node, v.POSE].copy()) if len(submap.points) >= MIN_QUERY_POINTS else None
+        )
+
+    def _around(self, query: Query, candidates: Array, covariance: Array) -> Submap | None:
+        """The part of the map that the query may overlap."""
+        distance = GATE * float(largest_sigma(covariance)) + self._keyframes.reach + query.radius / 2
+        near = within(self._smoother.nodes, candidates, query.pose, distance)
+        near = near[near < query.submap.nodes.min()]
+        known = self._fused(near, query.submap.cell) if len(near) else None
+        return known if known and len(known.points) >= MIN_QUERY_POINTS else None
+
+    def _fused(self, nodes: Array, cell: float) -> Submap:
+        nodes = spread_out(self._smoother.nodes, nodes, KEYFRAME_SPACING * self._keyframes.reach)
+        return fuse(self._keyframes, self._smoother, nodes.tolist(), cell)
+
+    def _recognize(
+        self, recognizer: PlaceRecognizer, query: Query, known: Submap, covariance: Array, standard: Standard
+    ) -> Recognition:
+        window = covariance + np.diag([0, 0, radians(1.0) ** 2])
+        found = recognizer.recognize(query, known, window, standard, self._smoother.nodes)
+        self._tally.count("loop searches")
+        self._tally.count("loop searches ambiguous", found.is_ambiguous)
+        return found
+
+    def _closure_at(self, node: int, pose: Array, known: Submap, own: Array, limit: float) -> Closure:
+        """A loose factor from the submaps, and the scan's own sharper ones if it sees enough."""
+        self._nearby.forget()
+        self._anywhere.forget()
+        nearest = int(np.argmin(np.hypot(*(known.poses[:, :2] - pose[:2]).T)))
+        anchor, mean = int(known.nodes[nearest]), np.zeros(v.SIZE)
+        mean[v.RELATIVE] = se2.between(known.poses[nearest], pose)
+        noise = np.diag(np.square([known.cell, known.cell, radians(2.0)]))
+        rows = np.eye(3, v.SIZE)
+        factors = [Factors.gaussian(Kind.MATCH, (anchor, node), mean, rows, noise, MATCH_CHI2_THRESHOLD)]
+        pose = se2.compose(self._smoother.nodes[anchor, v.POSE], mean[v.RELATIVE])
+        if match := self._verified(node, pose, noise, own, known.nodes):
+            factors.append(match.factors(node, self._smoother.shared))
+        return Closure(factors, limit, searched=True)
+
+    def _verified(
+        self, node: int, pose: Array, covariance: Array, own: Array, candidates: Array
+    ) -> Registration | None:
+        """The scan's registration from that pose, if much of it fits and it stays within the gate."""
+        keyframes, nodes = self._keyframes, self._smoother.nodes
+        local_map = keyframes.local_map(node, pose, within(nodes, candidates, pose, keyframes.reach).tolist())
+        covariance = covariance + np.diag(np.square([0.1, 0.1, radians(0.3)]))
+        prior, prior_covariance = (
+            np.append(pose, nodes[node, v.BIAS]),
+            block_diag(covariance, own[v.BIAS, v.BIAS]),
+        )
+        match = local_map and register(
+            keyframes.walls[node], local_map, prior, prior_covariance, self._smoother.shared
+        )
+        if not match or match.inliers < MIN_INLIERS or match.overlap < MIN_OVERLAP:
+            return None
+        moved = se2.difference(match.node[v.POSE], pose)
+        return match if moved @ np.linalg.solve(covariance, moved) < (GATE + 1) ** 2 else None

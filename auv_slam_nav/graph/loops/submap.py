@@ -1,0 +1,95 @@
+"""Several keyframes fused into one rigid picture: its surfaces, and the water that is known to be free."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import binary_erosion
+from scipy.spatial import cKDTree
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.config.maps import Grid
+from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.keyframes import Keyframes
+from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.surfels import Surfels
+from auv_slam_nav.maps.grid import FREE, draw_grid
+from auv_slam_nav.maps.raster import Raster
+
+_SCANS_TO_SEE_TWICE = 3  # among so many, an object that gave only one echo is noise
+_SIDES = 4  # surfels of one cell are averaged only if they face the same quarter of the compass
+
+
+@dataclass(frozen=True, eq=False)
+class Submap:
+    """It lies in the map frame, as the keyframes did when it was made."""
+
+    nodes: Array  # (k,)
+    poses: Array  # (k, 3)
+    points: Array  # (n, 2) about one to a cell
+    normals: Array  # (n, 2) zero for a small object, which looks the same from every side
+    spans: Array  # (n,) how far along its wall a point stands for
+    raster: Raster
+    clear: Array  # of each cell, whether beams have crossed it and all its neighbours
+    clutter: float = 0.0  # the share of its echoes that other scans saw through
+
+    @property
+    def cell(self) -> float:
+        return self.raster.resolution
+
+    @cached_property
+    def is_object(self) -> Array:
+        return np.asarray(~self.normals.any(axis=1))
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.points)
+
+    def is_clear(self, points: Array) -> Array:
+        return _look_up(self.clear, self.raster, points)
+
+
+def fuse(keyframes: Keyframes, smoother: Smoother, nodes: list[int], cell: float) -> Submap:
+    """Echoes in cells that most beams pass through are clutter, and are left out."""
+    scans, values = [keyframes.walls[node] for node in nodes], smoother.nodes[nodes]
+    surfels = Surfels.joined(scans)
+    points, normals = surfels.placed(
+        np.repeat(values, [len(scan) for scan in scans], axis=0), smoother.shared
+    )
+    normals = normals * ~surfels.is_point[:, None]
+    grid = draw_grid([keyframes.view(node) for node in nodes], Grid(resolution=cell))
+    free = grid.cells == FREE
+    lasting = ~_look_up(free, grid.raster, points)
+    points, normals, spans, counts = _cell_means(
+        points[lasting], normals[lasting], surfels.spans[lasting], cell
+    )
+    kept = normals.any(axis=1) | (counts > 1) | (len(nodes) < _SCANS_TO_SEE_TWICE)
+    # Erosion removes the trails of single false echoes, and of beams that graze a wall.
+    clear = binary_erosion(free, np.ones((3, 3), bool))
+    clutter = 1 - float(lasting.mean())
+    return Submap(
+        np.array(nodes),
+        values[:, v.POSE],
+        points[kept],
+        normals[kept],
+        spans[kept],
+        grid.raster,
+        clear,
+        clutter,
+    )
+
+
+def _look_up(image: Array, raster: Raster, points: Array) -> Array:
+    """The grid has a border of unknown cells, which stands for all that lies outside it."""
+    cells = np.clip(raster.in_cells(points), 0, np.array(raster.shape[::-1]) - 1).astype(int)
+    return np.asarray(image[cells[..., 1], cells[..., 0]])
+
+
+def _cell_means(points: Array, normals: Array, spans: Array, cell: float) -> tuple[Array, ...]:
+    side = np.floor(np.arctan2(normals[:, 1], normals[:, 0]) / (2 * np.pi) * _SIDES) % _SIDES
+    side[~normals.any(axis=1)] = _SIDES
+    column, row = np.floor(points / cell).T
+    _, group, counts = np.unique(column + 1j * (row * (_SIDES + 1) + side), False, True, True)
+    means = np.column_stack([np.bincount(group, each) / counts for each in (*points.T, *normals.T, spans)])
+    lengths = np.hypot(means[:, 2], means[:, 3]).clip(1e-9)
+    return means[:, :2], means[:, 2:4] / lengths[:, None], means[:, 4], counts
