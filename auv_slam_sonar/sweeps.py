@@ -32,11 +32,11 @@ class SweepCutter:
             return []
         before = beams[-1]
         step = wrap(beam.angle - before.angle)
-        self._travel = travel = self._travel + step
+        self._travel += step
         beams.append(beam)
         if self._is_over(beam.time - beams[0].time, beam.time - before.time, step):
             return self._cut(len(beams) - 1)
-        furthest = self._furthest
+        travel, furthest = self._travel, self._furthest
         if (furthest - travel) * self._sense > JITTER and abs(furthest) > JITTER:
             return self._turn_round()
         if abs(travel) >= abs(furthest):
