@@ -34,7 +34,18 @@ _BAUD_RATES = (115200, 230400, 460800, 921600, 3_000_000)
 _OVERHEAD = 50  # bytes of a frame that are not samples
 _FRAME_SIZES = {"dvl": 200, "imu": 80}  # bytes, at most
 # The devices send corrected values, so the vehicle file must not correct them again.
-_CORRECTIONS = (".time_offset", ".angle_scale", ".axis_scale", "imu.world", ".attitude_scale", ".rate_scale")
+_CORRECTIONS = (
+    ".time_offset",
+    ".angle_scale",
+    ".axis_scale",
+    "imu.world",
+    ".attitude_scale",
+    ".rate_scale",
+    "sonar.angle_offset",
+    "pressure.unit",
+    "pressure.surface",
+    "pressure.density",
+)
 _HEADS = {"tritech": tritech.new_head, "ping360": ping360.new_head}
 
 

@@ -105,7 +105,7 @@ class WaterlinkedEmulator(EmulatedDevice[DvlReport]):
         covariance = reading.bottom_covariance or (0.0,) * 9
         ready = reading.time + _LATENCY
         report: dict[str, Any] = {
-            "time": 1000 * (reading.time - self._previous),
+            "time": 1000 * max(reading.time - self._previous, 0.0),
             **dict(zip(("vx", "vy", "vz"), velocity or _STILL, strict=True)),
             "fom": max(0.0, *covariance) ** 0.5,
             "altitude": (velocity and not in_water and reading.altitude) or -1.0,

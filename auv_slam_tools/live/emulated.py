@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from auv_slam_common.arrays import Array
+from auv_slam_common.config import Config
+from auv_slam_common.config.vehicle_file import load_vehicle
 from auv_slam_common.messages import decoding, topics
-from auv_slam_common.records import Beam, Measurement
+from auv_slam_common.records import Beam, DvlReport, Measurement
 from auv_slam_common.ros import wire
-from auv_slam_drivers.devices import READINGS
+from auv_slam_drivers.devices import DRIVERS, READINGS
 from auv_slam_drivers.emulation import script
 from auv_slam_nav.nodes.displays import PATH
 from auv_slam_nav.pipeline import run_pipeline
@@ -37,18 +39,32 @@ _CONNECTIONS = {
 class EmulatedDive:
     """Made once the dive has begun. `flags` are further ones of `auv-slam emulate`."""
 
-    def __init__(self, session: Session, recording: Path, folder: Path, flags: Sequence[object]) -> None:
+    def __init__(
+        self,
+        session: Session,
+        recording: Path,
+        folder: Path,
+        flags: Sequence[object],
+        one_process: bool = False,
+    ) -> None:
         self._session = session
         self._recording = open_recording(recording)
-        self._readings = {kind: session.listen(topics.OF_RECORD[kind]) for kind in READINGS.values()}
         self._odometry, self.scans = session.listen(topics.ODOMETRY), session.listen(topics.SCAN)
         self.emulator = session.start_command("emulate", recording, "--out", folder, "--wait", 3600, *flags)
         session.wait_for(lambda: "ready:" in self.emulator.output, "the emulator", _START_TIME)
+        vehicle = load_vehicle(folder / "vehicle.yaml", Config())
+        drivers = {sensor: getattr(vehicle, sensor).driver for sensor in READINGS}
+        self._drivers = {
+            f"{sensor}_driver": DRIVERS[name] for sensor, name in drivers.items() if name in DRIVERS
+        }
+        kinds = (kind for driver in self._drivers.values() for kind in driver.readings)
+        self._readings = {kind: session.listen(topics.OF_RECORD[kind]) for kind in kinds}
         # DDS may take seconds to join the nodes, and the dive must not begin before.
         self.emulator.popen.send_signal(signal.SIGSTOP)
         try:
             parameters = {"vehicle": folder / "vehicle.yaml"}
-            self.nodes = {name: session.start_node(name, parameters) for name in (*DRIVER_NODES, *SLAM_NODES)}
+            names = ("all_nodes",) if one_process else (*self._drivers, *SLAM_NODES)
+            self.nodes = {name: session.start_node(name, parameters) for name in names}
             session.wait_for(self._is_connected, "the nodes to start", _START_TIME)
         finally:
             self.emulator.popen.send_signal(signal.SIGCONT)
@@ -63,10 +79,10 @@ class EmulatedDive:
 
     def restarts(self) -> list[int]:
         """How often each driver has lost its device."""
-        return [int(self._session.health(name)["restarts"]) for name in DRIVER_NODES]
+        return [int(self._session.health(name)["restarts"]) for name in self._drivers]
 
     def is_streaming(self) -> bool:
-        return all(self._session.health(name)["level"] != "2" for name in DRIVER_NODES)
+        return all(self._session.health(name)["level"] != "2" for name in self._drivers)
 
     def distances_from_offline(self) -> tuple[Array, Array]:
         """Between the final tracks, up to the latest scan, and not aligned in any way.
@@ -106,11 +122,15 @@ class EmulatedDive:
             stamps = [decoding.seconds(message.header.stamp) - self._offset for message in messages]
             pairs = (pair for pair in itertools.pairwise(stamps) if pair[1] - pair[0] > _OUTAGE)
             gaps[kind] = [(last + _STAMP_ERROR, first - _STAMP_ERROR) for last, first in pairs]
+        if DvlReport not in gaps:
+            gaps[DvlReport] = [(-math.inf, math.inf)]
         return lambda each: any(start < each.time < end for start, end in gaps.get(type(each), ()))
 
     def _is_connected(self) -> bool:
-        return all(map(self._session.health, DRIVER_NODES)) and all(
+        published = {topics.OF_RECORD[kind] for kind in self._readings} | {topics.ODOMETRY, topics.SCAN}
+        return all(map(self._session.health, self._drivers)) and all(
             self._session.health(name).get(f"{topic.name} publishers", "0") != "0"
             for name, heard in _CONNECTIONS.items()
             for topic in heard
+            if topic in published
         )
