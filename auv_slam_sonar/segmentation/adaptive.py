@@ -16,6 +16,11 @@ _BRIGHT = 0.75  # of the sweep's brightest bin
 _UNMISTAKABLE = 12.0  # evidence
 _BROAD = 0.2  # of its range: so long a peak may be the bottom or the surface ...
 _ABOVE_REVERBERATION = 2.5  # ... unless it is this much brighter than they are
+_FURTHER = np.array([[1.0], [1.15], [1.3], [1.5]])  # times its range, where they are sought
+_RING_LEVEL = 2  # of the pyramid, at which a ring stands out best
+_RING_BRIGHTNESS = 0.5  # of the sweep's brightest bin, at most
+_RING_DRIFT = 0.15  # of its range, within a sweep
+_ABOVE_RING = 1.65  # how much brighter a peak must be, to be no part of it
 _FAINT = 0.3  # of the strongest echo at its range or beyond
 _STRONG = 0.5  # of the best peak in its beam
 _AS_BRIGHT = 0.9
@@ -34,19 +39,30 @@ def find_walls(pyramid: Pyramid, first_bin: float, blind_bins: int) -> Spans:
     """The first strong peak of each beam: a wall, a piling or a boulder."""
     shape = pyramid.excess.shape[1], int(pyramid.counts[0])
     peaks = detect_peaks(pyramid, first_bin)
+    support = continuity(peaks.beams, peaks.centres, peaks.contrasts, shape)
+    hopeful = (support + peaks.significances - LEAST_SIGNIFICANCE >= _LEAST_EVIDENCE) | (
+        support >= _LEAST_EVIDENCE
+    )
+    peaks, support = peaks.take(hopeful.nonzero()[0]), support[hopeful]
     outlines = trace_outlines(pyramid, peaks)
     near, far = outlines.edges(0.5)
     centres, lengths, tops = (near + far) / 2, far - near, outlines.intensities
 
-    support = continuity(peaks.beams, peaks.centres, peaks.contrasts, shape)
     own_evidence = (peaks.significances - LEAST_SIGNIFICANCE) * (lengths > _SPIKE_LENGTH)
     credible = (centres >= blind_bins) & (support + own_evidence >= _LEAST_EVIDENCE)
     credible &= (support > 0) | (tops >= _BRIGHT * pyramid.brightest) | (own_evidence >= _UNMISTAKABLE)
-    credible &= (tops >= SATURATED) | ~_is_reverberation(pyramid, peaks, lengths, first_bin)
+    broad = (credible & (tops < SATURATED) & (lengths > _BROAD * (first_bin + peaks.centres))).nonzero()[0]
+    if len(broad):
+        credible[broad] = ~_is_reverberation(pyramid, peaks.take(broad), first_bin)
+    thin = (
+        credible & (tops < _RING_BRIGHTNESS * pyramid.brightest) & (peaks.levels <= _RING_LEVEL + 1)
+    ).nonzero()[0]
+    if len(thin):
+        credible[thin] = ~_is_ring(pyramid, peaks.beams[thin], peaks.centres[thin], first_bin)
     credible &= ~_is_faint(peaks, credible)
     merits = peaks.heights * credible * np.interp(support, (0, _WALL_CONTINUITY), (_LONE_MERIT, 1))
     chosen = _first_strong(peaks.beams, merits, shape[0])
-    chosen = chosen[~_is_repeat(pyramid, peaks.take(chosen), tops[chosen], first_bin)]
+    chosen = chosen[~_is_repeat(pyramid, peaks, tops, first_bin)[chosen]]
 
     lengths = lengths[chosen]
     centres = centres[chosen] - tail_shifts(outlines.take(chosen), lengths)
@@ -54,18 +70,31 @@ def find_walls(pyramid: Pyramid, first_bin: float, blind_bins: int) -> Spans:
     return Spans(peaks.beams[chosen], centres, lengths, sigmas, tops[chosen])
 
 
-def _is_reverberation(pyramid: Pyramid, peaks: Peaks, lengths: Array, first_bin: float) -> Array:
+def _is_reverberation(pyramid: Pyramid, peaks: Peaks, first_bin: float) -> Array:
     """Tilt and slope move the bottom's return from beam to beam, so the background does not cancel it."""
-    ranges, levels = first_bin + peaks.centres, peaks.levels[:, None]
-    around = pyramid.background[pyramid.rows(levels, ranges[:, None] * (1.0, 1.15, 1.3, 1.5) - first_bin)]
+    around = pyramid.background[
+        pyramid.rows(peaks.levels, (first_bin + peaks.centres) * _FURTHER - first_bin)
+    ]
     floor = np.sort(pyramid.background[: pyramid.counts[0]])[pyramid.counts[0] // 5]
-    dim = peaks.heights + around[:, 0] - floor < _ABOVE_REVERBERATION * (around.max(axis=1) - floor)
-    return np.asarray(dim & (lengths > _BROAD * ranges))
+    dim: Array = peaks.heights + around[0] - floor < _ABOVE_REVERBERATION * (around.max(axis=0) - floor)
+    return dim
+
+
+def _is_ring(pyramid: Pyramid, beams: Array, centres: Array, first_bin: float) -> Array:
+    """The surface and the bottom give thin rings, which leave the background as the depth changes.
+
+    A peak belongs to one if most beams have something nearly as bright at about its range.
+    """
+    level = min(_RING_LEVEL, len(pyramid.counts) - 1)
+    rows, reach = pyramid.rows(level, centres), _RING_DRIFT * (first_bin + centres)
+    ridges = pyramid.ridge_heights(level, centres - reach, centres + reach) - pyramid.background[rows]
+    is_ring: Array = pyramid.excess_at(rows, beams) < _ABOVE_RING * ridges
+    return is_ring
 
 
 def _is_faint(peaks: Peaks, credible: Array) -> Array:
     """Echoes weaken with range, so what is far weaker than the walls beyond it is no wall."""
-    inwards = np.argsort(-peaks.centres)
+    inwards = peaks.centres.argsort()[::-1]
     contrasts = (peaks.contrasts * credible)[inwards]
     faint = np.empty(len(inwards), dtype=bool)
     faint[inwards] = contrasts < _FAINT * np.maximum.accumulate(contrasts)
@@ -76,7 +105,7 @@ def _first_strong(beams: Array, merits: Array, beam_count: int) -> Array:
     """Weaker peaks before it are fish and bubbles; whatever follows it has bounced twice."""
     best = np.zeros(beam_count)
     np.maximum.at(best, beams, merits)
-    strong = np.flatnonzero(merits > _STRONG * best[beams])
+    strong = (merits > _STRONG * best[beams]).nonzero()[0]
     return strong[first_of_each(beams[strong])]
 
 

@@ -5,7 +5,7 @@ waterline, which stays where it is. So a bank is placed at its waterline. Only a
 hear waterlines places it at its contour at the sonar's own depth.
 """
 
-from math import cos, exp, log2, sin
+from math import cos, exp, inf, log2, sin
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,9 @@ _CELLS = 125  # about how many a beam is divided into
 _LEAST_CELLS = 20
 _FOOT, _EDGE, _BODY = 0.2, 0.35, 0.5  # heights in an echo, as shares of its top above the quietest water
 _LEAST_CONTRAST = 9.0  # of the top, in standard deviations of a cell's speckle
+_AUDIBLE = 5.0  # likewise; an echo that stands so far out is followed down to its foot
 _LEAST_FLATNESS = 0.85  # the top over the brightest cell; a wall stands out of the bottom's echo
-_LEAST_LENGTH = 0.15  # of its range; the fan draws an upright wall out by less than half of that
+_LEAST_LENGTH = 0.1  # of its range; the fan draws an upright wall out by about half of that
 _SHORTEST = 2.5  # m; a wall rings on for up to so long in a tank
 _BLUR = 3  # cells that smoothing adds to any echo
 _SMEAR = 3.0  # an oblique wall's echo is as long as the range changes in so many beams
@@ -27,15 +28,16 @@ _LARGEST_STEP = 0.08  # of the range, between neighbouring beams on one stretch 
 _LEAST_BEAMS = 6
 _LEAST_SLOPING = 0.25  # share of a stretch, or of a site, that is plainly a bank, for all of it to be one
 _DIMMEST = 0.45  # of the brightest bank; dimmer stretches are reverberation
-_OVERHANG = 0.45  # cells by which the pulse and the width of the beam lengthen an echo
+_OVERHANG = 0.25  # cells by which the pulse and the width of the beam lengthen an echo
 _FADE = 0.65  # elevation at which an echo has faded to its edge, in vertical beam widths
 _SURELY_HEARD = 2 / 3  # of that elevation
-_WATERLINE_SIGMA = 0.5  # cells
+_WATERLINE_SIGMA = 0.65  # cells
 _CONTOUR_SIGMA = 0.1  # of the echo's length
 _UNHEARD_SIGMA = 0.7  # of the stretch of bank that may lie above the fan
 _STEEPEST = 0.25  # cotangent of the slope that an unheard stretch is taken to have at least
 _MOST_SIGMA = 0.04  # of the range; the errors of vaguer waterlines are alike, and would not average out
 _LEAST_HEARD = 0.15  # share of the banks whose waterlines are heard, below which contours are used
+_BEAMS_BETWEEN_LOOKS = 800
 _MEMORY = 1000  # beams
 
 
@@ -43,11 +45,14 @@ class Banks(NamedTuple):
     spans: Spans
     fronts: Array  # (beams,) the bin at which a bank's echo begins, placed or not; inf without one
     tops: Array  # (beams,) its intensity; 0 without one
+    longest_peak: float  # in bins; at a site with banks, a longer peak is a stray piece of one
 
     def merged_with(self, walls: Spans) -> Spans:
         """A bank replaces the peak in its beam, unless that is as bright and stands in front of it."""
         in_front = walls.centres + walls.lengths < self.fronts[walls.beams]
-        walls = walls.take(in_front & (walls.strengths >= self.tops[walls.beams]))
+        walls = walls.take(
+            in_front & (walls.strengths >= self.tops[walls.beams]) & (walls.lengths < self.longest_peak)
+        )
         joined = Spans(*map(np.concatenate, zip(walls, self.spans, strict=True)))
         order = np.argsort(joined.beams, kind="stable")
         return joined.take(order[first_of_each(joined.beams[order])])
@@ -71,12 +76,17 @@ class _Profiles(NamedTuple):
 class _RecentShare:
     """The share of the recent beams for which something held."""
 
-    def __init__(self) -> None:
-        self._part = self._whole = 0.0
+    def __init__(self, credit: float = 0.0) -> None:
+        """It begins as if it had held for `credit` beams."""
+        self._part = self._whole = credit
 
     def update(self, part: float, whole: float) -> float:
         kept = exp(-whole / _MEMORY)
         self._part, self._whole = kept * self._part + part, kept * self._whole + whole
+        return self.share
+
+    @property
+    def share(self) -> float:
         return self._part / max(self._whole, 1)
 
 
@@ -86,30 +96,43 @@ class BankFinder:
     def __init__(self, fan: float) -> None:
         """`fan` is the beam's vertical width in radians."""
         self._fade = _FADE * fan
-        self._sloping, self._heard = _RecentShare(), _RecentShare()
+        self._sloping, self._heard = _RecentShare(), _RecentShare(_MEMORY / 5)
+        self._beams_to_skip = 0
+
+    def is_worth_a_look(self, walls: Spans, beam_count: int, first_bin: float, bin_size: float) -> bool:
+        """Where there was no bank, a look now and then is enough, unless some peaks are as long as one."""
+        self._beams_to_skip -= beam_count
+        long = walls.lengths > np.maximum(_LEAST_LENGTH * (first_bin + walls.centres), _SHORTEST / bin_size)
+        return (
+            self._beams_to_skip < 0 or np.count_nonzero(long & (walls.strengths < SATURATED)) >= _LEAST_BEAMS
+        )
 
     def find(
         self, pyramid: Pyramid, first_bin: float, blind_bins: int, bin_size: float, depths: Array
     ) -> Banks | None:
         """`depths` (beams,) of the sonar and `bin_size` are in metres, and all else is in bins."""
         profiles = _profiles(pyramid, first_bin, blind_bins)
-        if profiles is None:
+        if profiles is None or not (on_bank := self._classify(profiles, _SHORTEST / bin_size)).any():
+            self._beams_to_skip = 0 if self._sloping.share > _LEAST_SLOPING else _BEAMS_BETWEEN_LOOKS
             return None
-        on_bank = self._classify(profiles, _SHORTEST / bin_size)
-        if not on_bank.any():
-            return None
+        self._beams_to_skip = 0
         whole = np.flatnonzero(on_bank & (profiles.far < len(profiles.cells) - 4))
         spans = self._place(profiles, whole, depths[whole] / bin_size)
         fronts = np.where(on_bank, profiles.ranges[profiles.near] - first_bin, np.inf)
         tops = on_bank * (profiles.tops + profiles.quiet)
-        return Banks(spans._replace(centres=spans.centres - first_bin), fronts, tops)
+        return Banks(
+            spans._replace(centres=spans.centres - first_bin),
+            fronts,
+            tops,
+            _SHORTEST / bin_size if self._sloping.share > _LEAST_SLOPING else inf,
+        )
 
     def _classify(self, profiles: _Profiles, shortest: float) -> Array:
         """Which beams meet a bank. A steep one looks like a wall, but it goes on from a gentler one."""
         far, solid = profiles.ranges[profiles.far], profiles.solid
         steps = np.abs(far[1:] - far[:-1])
         smears = _SMEAR * np.minimum(np.append(steps, steps[-1]), np.append(steps[0], steps))
-        lengths = profiles.hop * (profiles.lengths - _BLUR) - smears
+        lengths = profiles.hop * (profiles.lengths - 1) - smears
         sloping = profiles.flat & (lengths > np.maximum(_LEAST_LENGTH * far, shortest))
         # Saturation flattens a wall's echo too, but that rises at once.
         risen = profiles.cells[
@@ -137,7 +160,8 @@ class BankFinder:
         waterlines, sigmas = _waterlines(contours, ends, depths, self._fade)
         sigmas = np.hypot(sigmas, profiles.hop * _WATERLINE_SIGMA / falls)
         heard = sigmas < _MOST_SIGMA * ends + profiles.hop
-        if self._heard.update(heard.sum(), len(beams)) < _LEAST_HEARD:
+        too_deep = (depths > profiles.ranges[-1] * sin(self._fade)).any()  # for any waterline within range
+        if self._heard.update(heard.sum(), len(beams)) < _LEAST_HEARD or too_deep:
             return Spans(beams, contours, lengths, _CONTOUR_SIGMA * lengths, tops + profiles.quiet)
         # A lone beam may have caught a gap in the echo, and not its end.
         heard &= _agrees_with_a_neighbour(beams, ends, _LARGEST_STEP * ends + profiles.hop)
@@ -158,7 +182,8 @@ def _profiles(pyramid: Pyramid, first_bin: float, blind_bins: int) -> _Profiles 
 
     eroded = np.minimum(cells[:-2], cells[2:])  # without what is brief, such as a fish, a piling or a ring
     tops = eroded.max(axis=0)
-    solid = tops > _LEAST_CONTRAST * np.sort(pyramid.noise[rows])[len(cells) // 2]
+    noise = float(np.sort(pyramid.noise[rows])[len(cells) // 2])
+    solid = tops > _LEAST_CONTRAST * noise
     flanks = ((cells > _FOOT * tops) & (cells < _LEAST_FLATNESS * tops)).sum(axis=0, dtype=np.int16)
     flat = solid & (tops > _LEAST_FLATNESS * cells.max(axis=0)) & (flanks > 2 * _BLUR)
     if np.count_nonzero(flat) < _LEAST_BEAMS:
@@ -169,7 +194,8 @@ def _profiles(pyramid: Pyramid, first_bin: float, blind_bins: int) -> _Profiles 
     dim = cells[:-2] + cells[1:-1] + cells[2:] < 3 * _BODY * tops
     near = ((dim & (numbers < summits)) * numbers).max(axis=0) + 1
     end = len(eroded) - ((dim & (numbers > summits)) * (len(eroded) - numbers)).max(axis=0)
-    far = ((eroded > _EDGE * tops) * numbers).max(axis=0) + 2
+    edges = np.maximum(_FOOT * tops, np.minimum(_EDGE * tops, _AUDIBLE * noise))
+    far = ((eroded > edges) * numbers).max(axis=0) + 2
     ranges = first_bin + pyramid.centres[rows]
     return _Profiles(cells, ranges, hop, quiet, tops, solid, flat, near, (end - near + 1).astype(int), far)
 

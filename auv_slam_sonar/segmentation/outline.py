@@ -9,6 +9,7 @@ from auv_slam_sonar.segmentation.peaks import Peaks
 from auv_slam_sonar.segmentation.pyramid import Pyramid
 
 _REACH = 10  # samples on each side of a peak's summit
+_AROUND = np.arange(-_REACH, _REACH + 1)[:, None]
 _FOOT, _SHOULDER = 0.25, 0.75  # the heights between which the slopes are measured
 _BLUR = 0.7  # samples that smoothing has added to the two slopes together
 _POOL = np.full(7, 1 / 7)
@@ -23,28 +24,28 @@ class Outlines(NamedTuple):
     intensities: Array  # (n,) of the summit, with its background
 
     def take(self, chosen: Array) -> "Outlines":
-        return Outlines(*(column[chosen] for column in self))
+        return Outlines(*[column[chosen] for column in self])
 
     def edges(self, height: float) -> tuple[Array, Array]:
         """Where each first falls below a height, before and after its summit; NaN if it never does."""
-        near = _crossing(self.samples[:, _REACH::-1], height)
-        far = _crossing(self.samples[:, _REACH:], height)
-        return self.summits - near * self.hops, self.summits + far * self.hops
+        near, far = _crossings(self.samples, np.array([height]))[0] * self.hops
+        return self.summits - near, self.summits + far
 
 
 def trace_outlines(pyramid: Pyramid, humps: Peaks) -> Outlines:
     peaks = humps  # The argument keeps the name that it was released with.
-    levels, beams = peaks.levels[:, None] - 1, peaks.beams[:, None]
+    levels = peaks.levels - 1
     hops = pyramid.hops[levels]
-    inner = peaks.centres[:, None] + hops * np.arange(-1, 2)
-    highest = pyramid.excess_at(pyramid.rows(levels, inner), beams).argmax(axis=1)
-    summits = np.take_along_axis(inner, highest[:, None], axis=1)
-    rows = pyramid.rows(levels, summits + hops * np.arange(-_REACH, _REACH + 1))
-    samples, summit = pyramid.excess_at(rows, beams), rows[:, _REACH]
-    tops, flanks = samples[:, _REACH], peaks.heights - peaks.contrasts
+    inner = pyramid.excess_at(
+        pyramid.rows_around(levels, peaks.centres, _AROUND[_REACH - 1 : _REACH + 2]), peaks.beams
+    )
+    rows = pyramid.rows_around(levels, peaks.centres + hops * (inner.argmax(axis=0) - 1), _AROUND)
+    samples, summit = pyramid.excess_at(rows, peaks.beams), rows[_REACH]
+    tops, flanks = samples[_REACH], peaks.heights - peaks.contrasts
     scales = np.maximum((tops + peaks.heights) / 2 - flanks, 1)
-    samples = (samples - flanks[:, None]) / scales[:, None]
-    return Outlines(samples, pyramid.centres[summit], hops[:, 0], tops + pyramid.background[summit])
+    return Outlines(
+        ((samples - flanks) / scales).T, pyramid.centres[summit], hops, tops + pyramid.background[summit]
+    )
 
 
 def tail_shifts(outlines: Outlines, lengths: Array) -> Array:
@@ -54,18 +55,30 @@ def tail_shifts(outlines: Outlines, lengths: Array) -> Array:
     a symmetric one has it in the middle. Speckle hides the slopes of any one echo, so neighbours are pooled,
     and only if the sweep as a whole shows that this sonar's echoes have tails.
     """
-    (near_foot, far_foot), (near_top, far_top) = outlines.edges(_FOOT), outlines.edges(_SHOULDER)
-    rises, falls = near_top - near_foot, far_foot - far_top
-    skews = np.nan_to_num((falls - rises) / np.maximum(falls + rises - _BLUR * outlines.hops, 0.1))
-    if len(skews) < 3:
-        return np.zeros(len(lengths))
-    clarity = skews.mean() / (skews.std() + 0.1) * len(skews) ** 0.5
-    pooled = np.convolve(skews, _POOL)[len(_POOL) // 2 :][: len(skews)]
-    shifts: Array = np.clip(clarity - 2, 0, 1) * pooled.clip(0, 1) * lengths / 2
+    count = len(lengths)
+    if count < 3:
+        return np.zeros(count)
+    feet, shoulders = _crossings(outlines.samples, np.array([_FOOT, _SHOULDER]))
+    rises, falls = feet - shoulders
+    skews = (falls - rises) / np.maximum(falls + rises - _BLUR, 0.1 / outlines.hops)
+    skews[np.isnan(skews)] = 0
+    mean = skews.sum() / count
+    deviation = max(skews @ skews / count - mean**2, 0) ** 0.5
+    t_statistic = mean / (deviation + 0.1) * count**0.5
+    if t_statistic <= 2:
+        return np.zeros(count)
+    pooled = np.convolve(skews, _POOL)[len(_POOL) // 2 :][:count]
+    shifts: Array = min(t_statistic - 2, 1) / 2 * np.minimum(np.maximum(pooled, 0), 1) * lengths
     return shifts
 
 
-def _crossing(outwards: Array, height: float) -> Array:
-    rows, below = np.arange(len(outwards)), (outwards < height).argmax(axis=1)
-    before, after = outwards[rows, below - 1], outwards[rows, below]
-    return np.where(below > 0, below - (height - after) / np.maximum(before - after, 1e-9), np.nan)
+def _crossings(samples: Array, heights: Array) -> Array:
+    """(heights, 2, n) how many samples before and after its summit each outline falls below each height."""
+    outwards = np.concatenate([samples[:, _REACH::-1], samples[:, _REACH:]])
+    heights = heights[:, None]
+    below = (outwards < heights[:, None]).argmax(axis=2)
+    places = below + np.arange(0, outwards.size, _REACH + 1)
+    before, after = outwards.take(places - 1), outwards.take(places)
+    crossings: Array = below - (heights - after) / np.maximum(before - after, 1e-9)
+    crossings[below == 0] = np.nan
+    return crossings.reshape(len(heights), 2, len(samples))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import radians
+from math import ceil, isclose, radians
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from auv_slam_common.records import Beam
 from auv_slam_sonar.segmentation.adaptive import find_walls
 from auv_slam_sonar.segmentation.banks import BankFinder
 from auv_slam_sonar.segmentation.pyramid import Pyramid
+from auv_slam_sonar.segmentation.ring_down import ring_down_bins
 from auv_slam_sonar.segmentation.spans import Spans
 
 _LEAST_BINS = 8
+_WIDE_VIEW = 150  # beams
+_REMEMBERED_BEAMS = 200
 _SAME_SETTING = 1e-4
-_LONGEST_RING_DOWN = 1.5  # m; what is left beyond it is background like any other
-_RUNG_DOWN = 0.25  # of its peak
 
 
 @dataclass(slots=True, eq=False)
@@ -33,10 +34,13 @@ class Echoes:
 
 
 class Segmenter:
+    """Takes the sweeps of one sonar in order, whole or in parts, and remembers a little of the latest."""
+
     def __init__(self, config: Config) -> None:
         self._settings = config.segmentation
         self._least_sigma = config.sonar.range_sigma
         self._banks = BankFinder(radians(config.sonar.vertical_beam_width))
+        self._latest: tuple[Array, float, float] | None = None  # beams, with their first range and bin size
 
     def find(
         self, intensities: Array, first_range: float, bin_size: float, depths: Array | None = None
@@ -57,7 +61,7 @@ class Segmenter:
         """Likewise for one or more beams, whose range setting may change on the way."""
         parts, first = [], 0
         for alike in _by_setting(beams):
-            intensities = np.array([beam.intensities for beam in alike])
+            intensities = np.concatenate([beam.intensities for beam in alike]).reshape(len(alike), -1)
             own_depths = None if depths is None else depths[first : first + len(alike)]
             part = self.find(intensities, alike[0].first_range, alike[0].bin_size, own_depths)
             parts.append((part.beams + first, part.ranges, part.sigmas, part.strengths, part.lengths))
@@ -66,15 +70,17 @@ class Segmenter:
 
     def _spans(self, intensities: Array, first_range: float, bin_size: float, depths: Array | None) -> Spans:
         settings = self._settings
-        ranges = first_range + bin_size * np.arange(intensities.shape[1])
-        own, ringing = np.searchsorted(ranges, (settings.min_range, _LONGEST_RING_DOWN))
-        blind_bins = max(int(own), _ring_down_bins(intensities[:, :ringing]))
+        first_bin = first_range / bin_size
+        own_bins = min(ceil(settings.min_range / bin_size - first_bin - 1e-9), intensities.shape[1])
+        surroundings = self._surroundings(intensities, first_range, bin_size)
+        ringing = ring_down_bins(intensities if surroundings is None else surroundings, first_bin)
+        blind_bins = max(own_bins, ringing)
         if settings.method == "adaptive":
-            pyramid, first_bin = Pyramid(intensities, blind_bins), first_range / bin_size
+            pyramid = Pyramid(intensities, blind_bins, surroundings)
             walls = find_walls(pyramid, first_bin, blind_bins)
-            banks = (
-                None if depths is None else self._banks.find(pyramid, first_bin, blind_bins, bin_size, depths)
-            )
+            if depths is None or not self._banks.is_worth_a_look(walls, len(depths), first_bin, bin_size):
+                return walls
+            banks = self._banks.find(pyramid, first_bin, blind_bins, bin_size, depths)
             return banks.merged_with(walls) if banks else walls
         # Imported late, since scipy.ndimage would slow every start.
         from auv_slam_sonar.segmentation.published import find_peaks, find_strongest
@@ -83,20 +89,26 @@ class Segmenter:
             return find_peaks(intensities, blind_bins, settings.threshold, settings.min_distance / bin_size)
         return find_strongest(intensities, blind_bins)
 
+    def _surroundings(self, intensities: Array, first_range: float, bin_size: float) -> Array | None:
+        """A narrow view with the beams before it. In the view alone, a wall looks like background."""
+        beams = intensities
+        if len(intensities) < _WIDE_VIEW and self._latest:
+            earlier, *setting = self._latest
+            same_bins = earlier.shape[1] == intensities.shape[1]
+            if same_bins and all(
+                isclose(a, b, rel_tol=_SAME_SETTING)
+                for a, b in zip(setting, (first_range, bin_size), strict=True)
+            ):
+                beams = np.concatenate([earlier[len(intensities) - _REMEMBERED_BEAMS :], intensities])
+        self._latest = beams.copy(), first_range, bin_size
+        return None if beams is intensities else beams
+
 
 def _by_setting(beams: Sequence[Beam]) -> list[Sequence[Beam]]:
     """Some drivers' ranges differ from beam to beam in their last digits. That is no new setting."""
-    layouts = np.array([(beam.first_range, beam.bin_size, len(beam.intensities)) for beam in beams])
+    settings = [(beam.first_range, beam.bin_size, len(beam.intensities)) for beam in beams]
+    if settings.count(settings[0]) == len(settings):
+        return [beams]
+    layouts = np.array(settings)
     changed = ~np.isclose(layouts[1:], layouts[:-1], rtol=_SAME_SETTING, atol=1e-6).all(axis=1)
     return [beams[start:end] for start, end in pairwise([0, *(np.flatnonzero(changed) + 1), len(beams)])]
-
-
-def _ring_down_bins(nearest: Array) -> int:
-    """How long every beam stays bright after the ping. An echo in there is most likely the vehicle's own."""
-    if not nearest.size:
-        return 0
-    profile = np.sort(nearest[:: max(1, len(nearest) // 16)], axis=0)
-    profile = profile[len(profile) // 3].astype(float)
-    peak = int(profile.argmax())
-    decay = profile[peak:] - profile[peak:].min()
-    return peak + int(np.argmax(decay <= _RUNG_DOWN * decay[0]))

@@ -17,9 +17,11 @@ class Spans(NamedTuple):
     strengths: Array
 
     def take(self, chosen: Array) -> "Spans":
-        return Spans(*(column[chosen] for column in self))
+        return Spans(*[column[chosen] for column in self])
 
 
 def first_of_each(beams: Array) -> Array:
     """The index at which each beam first appears in an ascending list."""
-    return np.flatnonzero(np.diff(beams, prepend=-1))
+    is_first = np.ones(len(beams), dtype=bool)
+    is_first[1:] = beams[1:] != beams[:-1]
+    return is_first.nonzero()[0]
