@@ -103,9 +103,8 @@ class BankFinder:
         """Where there was no bank, a look now and then is enough, unless some peaks are as long as one."""
         self._beams_to_skip -= beam_count
         long = walls.lengths > np.maximum(_LEAST_LENGTH * (first_bin + walls.centres), _SHORTEST / bin_size)
-        return (
-            self._beams_to_skip < 0 or np.count_nonzero(long & (walls.strengths < SATURATED)) >= _LEAST_BEAMS
-        )
+        suspects = int(np.count_nonzero(long & (walls.strengths < SATURATED)))
+        return self._beams_to_skip < 0 or suspects >= _LEAST_BEAMS
 
     def find(
         self, pyramid: Pyramid, first_bin: float, blind_bins: int, bin_size: float, depths: Array

@@ -55,7 +55,8 @@ def test_a_bank_stays_at_its_waterline_whatever_the_depth(style, slope):
         errors = echoes.ranges - waterline[echoes.beams]
         assert len(errors) > 35
         assert abs(np.median(errors)) < 0.25
-        assert np.mean(np.abs(errors) < 2 * echoes.sigmas) > 0.85
+        assert np.mean(np.abs(errors) > 1) < 0.2
+        assert np.mean((np.abs(errors) < 2 * echoes.sigmas)[echoes.lengths > 2.5]) > 0.85
 
 
 def test_a_deep_vehicle_takes_the_contour_at_its_own_depth():

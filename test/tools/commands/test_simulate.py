@@ -2,13 +2,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.dives import assert_same
 
 from auv_slam_common.records import Beam, DvlReport, GpsFix
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_tools.cli import main
 from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import open_recording
-from auv_slam_tools.simulation import Scenario, simulate
+from auv_slam_tools.simulation import ICTINEU, Scenario, simulate
 
 SHIPPED = Path(__file__).parents[3] / "rosbags" / "simulated_harbour"
 
@@ -49,11 +50,21 @@ def test_a_later_dive_can_have_faults_gps_and_another_vehicle(tmp_path):
     )
 
 
+def test_the_flags_of_the_hard_sites_work_together(tmp_path):
+    flags = "--world quarry --speed 1 --range 40 --piloted --velocity thrusters --heading-drift 5"
+    recording = simulated(tmp_path / "dive", *flags.split(), "--compass-distortion", "20", "--duration", "4")
+    asked = {"speed": 1, "piloted": True, "velocity_source": "thrusters", "heading_drift": 5}
+    scenario = Scenario("quarry", duration=4, rig=ICTINEU.with_range(40), compass_distortion=20, **asked)
+    assert_same(recording.measurements(), simulate(scenario).measurements(), tolerance=1e-5)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
         (["--duration", "1e9"], "duration"),
         (["--seed", "-1", "--dive", "2"], "seed"),
+        (["--range", "0"], "range"),
+        (["--speed", "nan"], "speed"),
         (["--dive", "0"], "--dive"),
         (["--gps", "--storage", "logs"], "--gps"),
         (["--set", "sonar.angle_scale=0"], "scale"),
