@@ -16,9 +16,8 @@ from auv_slam_common.geometry import se2
 from auv_slam_tools.simulation.acoustics import Echoes, Scene
 from auv_slam_tools.simulation.terrain import Terrain
 
-_HALF_FAN = float(np.radians(12.5))  # where half of the power is left, each way
 _SIDE_LOBES = 0.02  # of the power on the axis, each way
-_FAN_AREA = 1.505 * _HALF_FAN  # ∫ pattern² over the elevation
+_FAN_AREA = 0.7525  # ∫ pattern² over the elevation, in heights of the fan
 _SLICES = np.array([-0.42, 0.0, 0.42])  # across a beam, in beam widths
 _SLICE_SHARES = np.array([0.25, 0.5, 0.25])
 _FACETS = 250  # along the bed, in the sonar's range
@@ -53,8 +52,11 @@ class _Path(NamedTuple):
 
 
 class Fan:
-    def __init__(self, scene: Scene, terrain: Terrain, bin_size: float, bins: int, width: float) -> None:
-        """`width` is the beam's horizontal width in radians."""
+    def __init__(
+        self, scene: Scene, terrain: Terrain, bin_size: float, bins: int, width: float, height: float
+    ) -> None:
+        """The beam's `width` and `height` are in radians, between its half-power points."""
+        self._height = float(height)
         self._scene, self._terrain, self._width = scene, terrain, width
         self._bin_size, self._bins = bin_size, bins
         self._reach = bin_size * bins
@@ -64,7 +66,7 @@ class Fan:
         beams = np.repeat(np.arange(len(origins)), len(_SLICES))
         facets = self._facets(origins[beams], (bearings[:, None] + self._width * _SLICES).ravel())
         height, tilt = (values[beams, None].astype(np.float32) for values in (origins[:, 2], tilts))
-        direct, mirrored = _path(facets, height, tilt), _path(facets, -height, -tilt)
+        direct, mirrored = (_path(facets, side * height, side * tilt, self._height) for side in (1, -1))
         strengths = facets.strengths * np.tile(_SLICE_SHARES, len(origins))[:, None].astype(np.float32)
 
         power = np.zeros((len(origins), self._bins))
@@ -73,7 +75,7 @@ class Fan:
         for out, back, share in routes:
             received = out.angles * out.pattern * back.cosines * back.pattern * strengths
             ranges = (out.ranges + back.ranges) / 2 + facets.smears
-            power += share / _FAN_AREA * self._binned(beams, ranges, received)
+            power += share / (_FAN_AREA * self._height) * self._binned(beams, ranges, received)
         middle = slice(len(_SLICES) // 2, None, len(_SLICES))
         shores = np.where(facets.heights[middle] < 0, facets.distances[middle], 0).max(axis=1)
         power += self._waves(-origins[:, 2], tilts, shores)
@@ -137,12 +139,14 @@ class Fan:
         sines = np.maximum(depths, 0.1)[:, None].astype(np.float32) / ranges
         elevations = np.arcsin(np.minimum(sines, 1))
         angles = -np.diff(elevations, prepend=np.float32(np.pi / 2))
-        heard = _pattern(elevations - tilts[:, None].astype(np.float32)) ** 2 * (ranges < shores[:, None])
-        power: Array = _WAVES / _FAN_AREA * angles * sines * heard
+        heard = _pattern(elevations - tilts[:, None].astype(np.float32), self._height) ** 2 * (
+            ranges < shores[:, None]
+        )
+        power: Array = _WAVES / (_FAN_AREA * self._height) * angles * sines * heard
         return power
 
 
-def _path(facets: _Facets, height: Array, tilt: Array) -> _Path:
+def _path(facets: _Facets, height: Array, tilt: Array, fan: float) -> _Path:
     """From a sonar at `height`, or from its image above the surface."""
     rises = facets.heights - height
     ranges = np.sqrt(facets.distances**2 + rises**2)
@@ -153,10 +157,10 @@ def _path(facets: _Facets, height: Array, tilt: Array) -> _Path:
     angles = np.diff(horizons, prepend=horizons[:, :1])
     angles[:, 1:] *= ~ashore[:, :-1]
     cosines = np.maximum(facets.facing * facets.distances - facets.upward * rises, 0) / ranges
-    return _Path(ranges, _pattern(elevations - tilt), cosines * (angles > 0), angles)
+    return _Path(ranges, _pattern(elevations - tilt, fan), cosines * (angles > 0), angles)
 
 
-def _pattern(off_axis: Array) -> Array:
+def _pattern(off_axis: Array, fan: float) -> Array:
     """The share of the power on the axis, one way."""
-    pattern: Array = np.maximum(np.exp2(-((off_axis / _HALF_FAN) ** 2)), _SIDE_LOBES)
+    pattern: Array = np.maximum(np.exp2(-((2 * off_axis / fan) ** 2)), _SIDE_LOBES)
     return pattern

@@ -44,8 +44,8 @@ class Sonar:
         self._rig = rig = scenario.rig
         self._bin_size = rig.sonar_range / rig.bins
         self._ranges = (self._bin_size * np.arange(1, rig.bins + 1)).astype(np.float32)
-        width = np.radians(rig.config.sonar.beam_width)
-        self._fan = Fan(scene, terrain, self._bin_size, rig.bins, width) if terrain else None
+        width, height = np.radians([rig.config.sonar.beam_width, rig.config.sonar.vertical_beam_width])
+        self._fan = Fan(scene, terrain, self._bin_size, rig.bins, width, height) if terrain else None
         ring_down = 10 ** (_RING_DOWN / 10 * np.maximum(1 - self._ranges / _RING_DOWN_LENGTH, -1))
         self._background = 1 + ring_down + _VOLUME * np.exp(-self._ranges / _VOLUME_LENGTH)
         self._patches = Wander(random, 0.5, 1, 8)

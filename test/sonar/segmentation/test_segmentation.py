@@ -144,11 +144,13 @@ def test_erosion_removes_a_spike_brighter_than_the_wall():
     intensities=arrays(np.uint8, st.tuples(st.integers(0, 12), st.integers(0, 150))),
     first_range=st.sampled_from([0.0, 0.1, 30.0]),
     bin_size=st.sampled_from([1e-4, 0.1, 10.0]),
+    depth=st.sampled_from([-1.0, 0.0, 5.0, 4000.0]),
 )
-def test_any_sweep_gives_sound_echoes(method, intensities, first_range, bin_size):
+def test_any_sweep_gives_sound_echoes(method, intensities, first_range, bin_size, depth):
     untouched = intensities.copy()
     segmenter = Segmenter(override(Config(), {"segmentation.method": method}))
-    echoes = segmenter.find(intensities, first_range, bin_size)
+    segmenter.find(intensities[::2], first_range, bin_size)
+    echoes = segmenter.find(intensities, first_range, bin_size, np.full(len(intensities), depth))
     assert (np.diff(echoes.beams) >= 0).all()
     assert ((echoes.ranges >= first_range) & (echoes.ranges < first_range + 150 * bin_size)).all()
     assert ((echoes.sigmas >= 0.1) & np.isfinite(echoes.sigmas)).all()

@@ -27,7 +27,7 @@ def heard(profile, depth, walls=()):
         return Ground(profile(east), slopes, 0 * east, 1 + 0 * east)
 
     scene = Scene(World(np.reshape(walls, (-1, 2, 2)), np.zeros((1, 2))), seed=0)
-    fan = Fan(scene, SimpleNamespace(at=at), 0.1, 500, np.radians(3))
+    fan = Fan(scene, SimpleNamespace(at=at), 0.1, 500, np.radians(3), np.radians(25))
     return fan.power(np.array([[0, 0, -depth]]), np.zeros(1), np.zeros(1))[0]
 
 
