@@ -29,7 +29,8 @@ _FEWEST_TRACKED = 3
 _SCREENED = 20_000  # readings: some five to ten minutes
 _SETTING = re.compile(r"`(\w+\.\w+): ([^`]+)`")
 _ALTERNATIVE = re.compile(r"`.*(\bor\b|otherwise|;)")
-_SUPERSEDED = ("open water", "Is sonar.rpy right?")  # guesses at the cause, made without a diagnosis
+_OPEN_WATER = "open water"  # the one warning of the estimator that tells of no fault
+_SUPERSEDED = (_OPEN_WATER, "Is sonar.rpy right?")  # guesses at the cause, made without a diagnosis
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,8 @@ class Investigation:
         covered = [name for finding in findings for name in finding.changes]
         if self.mended_result or sweeps_vertically(self.diagnosis.config):
             covered += _SUPERSEDED
+        if sweeps_vertically(self.diagnosis.config) and self.result:
+            covered += [*misfits(self.result), *self.result.estimate.warnings]
         if self.mended_result and self.result:  # What the mends cure was no fault of the compass, say.
             covered += set(self.result.estimate.warnings) - set(self.mended_result.estimate.warnings)
         return [each for each in sentences if not any(words in each for words in covered)]
@@ -76,7 +79,9 @@ def slam_findings(investigation: Investigation, concerns: Sequence[str]) -> Iter
         if not investigation.diagnosis.findings:
             yield Finding(f"SLAM cannot run: {investigation.refusal}")
         return
-    for sentence in investigation.unexplained([*judge(result, concerns).reasons, *result.mended]):
+    overruled = [each for each in result.estimate.warnings if _OPEN_WATER not in each]
+    sentences = dict.fromkeys([*judge(result, concerns).reasons, *result.mended, *overruled])
+    for sentence in investigation.unexplained(sentences):
         is_plain_advice = not _ALTERNATIVE.search(sentence)
         yield Finding(sentence, dict(_SETTING.findall(sentence)) if is_plain_advice else {})
 

@@ -16,11 +16,12 @@ _CALIBRATION_LIMITS = {
 }
 _LEG = 30.0  # s over which the estimate's motion is compared with dead reckoning's
 _USUAL_SHIFT, _USUAL_TURN = 0.15, 3.0  # share of the distance, and degrees in a leg
+_WILD_TURN = 12.0  # degrees in a leg
 
 
 def judge(result: Result, concerns: Iterable[str] = ()) -> Judgement:
-    """The estimator's judgement, lowered by an implausible calibration and by other `concerns`."""
-    return result.judgement.lowered(Verdict.DOUBTFUL, [*_implausible_calibration(result), *concerns])
+    """The estimator's judgement, lowered where the sensors disagree and by other `concerns`."""
+    return result.judgement.lowered(Verdict.DOUBTFUL, [*_disagreements(result), *concerns])
 
 
 def misfits(result: Result) -> list[str]:
@@ -37,8 +38,8 @@ def overrules_dead_reckoning(result: Result) -> bool:
 
 def turns_with_the_gyro(result: Result, or_as_well_as: Result | None = None) -> bool:
     """A mirrored sonar sees every turn go the other way."""
-    allowed = 1.2 * _departure(or_as_well_as)[1] if or_as_well_as else 0.0
-    return _departure(result)[1] <= max(_USUAL_TURN, allowed)
+    disturbed = 1.2 * _departure(or_as_well_as)[1] if or_as_well_as else 0.0  # by a poor compass, say
+    return _departure(result)[1] <= min(max(disturbed, _USUAL_TURN), 2 * _USUAL_TURN)
 
 
 def _departure(result: Result) -> tuple[float, float]:
@@ -49,7 +50,8 @@ def _departure(result: Result) -> tuple[float, float]:
         return 0.0, 0.0
     ends = (track.planar(moments) for track in (result.trajectory, result.dead_reckoning))
     estimated, reckoned = (se2.between(poses[:-1], poses[1:]) for poses in ends)
-    turn = np.degrees(np.sqrt(np.mean(se2.wrap(estimated[:, 2] - reckoned[:, 2]) ** 2)))
+    turns = se2.wrap(estimated[:, 2] - reckoned[:, 2])
+    turn = np.degrees(np.sqrt(np.mean((turns - np.median(turns)) ** 2)))  # The median is the gyro's bias.
     # As complex numbers, the DVL's calibrated yaw and scale are one factor, found by least squares.
     by_graph, by_dvl = estimated[:, :2] @ (1, 1j), reckoned[:, :2] @ (1, 1j)
     if (length := np.linalg.norm(by_dvl)) < np.sqrt(len(by_dvl)):  # under a metre a leg: at rest, or no DVL
@@ -58,7 +60,9 @@ def _departure(result: Result) -> tuple[float, float]:
     return float(np.linalg.norm(by_graph - calibration * by_dvl) / length), float(turn)
 
 
-def _implausible_calibration(result: Result) -> Iterator[str]:
+def _disagreements(result: Result) -> Iterator[str]:
+    if (turn := _departure(result)[1]) > _WILD_TURN:
+        yield f"The sonar and the attitude sensor disagree on the turns, by {turn:.0f}° in {_LEG:.0f} s."
     for name, (limit, sentence) in _CALIBRATION_LIMITS.items():
         found = result.estimate.calibration.get(name)
         if found and abs(found.value) - found.sigma > limit:
