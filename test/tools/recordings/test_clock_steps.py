@@ -18,7 +18,7 @@ START = 1_700_000_000.0
 SENSORS = {
     ImuSample: (0.1, 0.01, lambda stamp, t: ImuSample(stamp, angular_velocity=(t, 0.0, 1.0))),
     DvlReport: (0.25, 0.3, lambda stamp, t: DvlReport(stamp, (t, 0.0, 0.0))),
-    GpsFix: (12.0, 0.9, lambda stamp, t: GpsFix(stamp, t, 1.0)),
+    GpsFix: (12.0, 0.4, lambda stamp, t: GpsFix(stamp, t, 1.0)),
 }
 EVERY_CLOCK = (*SENSORS, "recorder")
 
