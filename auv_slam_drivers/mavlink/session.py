@@ -69,7 +69,8 @@ class MavlinkSession(Session[Mavlink]):
                 self._pause(_HEARTBEAT_PERIOD)
                 if self.port.now() > self._last_attitude + (_SILENCE - 0.5) * _HEARTBEAT_PERIOD:
                     raise self._silence("attitude", _SILENCE * _HEARTBEAT_PERIOD)
-            self._raise_slow_rates(periods * _HEARTBEAT_PERIOD)
+            if windows == 0 or self._heard["HEARTBEAT"]:  # A lost link says nothing of the rates.
+                self._raise_slow_rates(periods * _HEARTBEAT_PERIOD)
             periods, windows = _RATE_WINDOW, windows + 1
             if windows < _PARAMETER_TRIES:
                 self._ask_for_parameters()
@@ -95,7 +96,8 @@ class MavlinkSession(Session[Mavlink]):
         }
         if (water := self.decoder.barometers.water) is not None:
             needed[barometers.MESSAGES[water]] = _PRESSURE_RATE
-            if barometers.MESSAGES[water] in self._raised and not self._heard[barometers.MESSAGES[water]]:
+            is_withheld = self._heard["ATTITUDE"] and not self._heard[barometers.MESSAGES[water]]
+            if is_withheld and barometers.MESSAGES[water] in self._raised:
                 self._warn(f"the autopilot sends no {barometers.MESSAGES[water]}, so there is no depth")
         for name, rate in needed.items():
             if self._heard[name] < _ENOUGH * rate * seconds:

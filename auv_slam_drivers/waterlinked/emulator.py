@@ -77,7 +77,7 @@ class WaterlinkedEmulator(EmulatedDevice[DvlReport]):
         try:
             request = json.loads(line)
             command, changes = request["command"], dict(request.get("parameters", {}))
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             return
         if not self._older:
             success = command == "get_config" or (command == "set_config" and self._store(changes))

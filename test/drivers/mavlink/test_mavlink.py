@@ -1,4 +1,7 @@
 import math
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +15,10 @@ from auv_slam_common.diagnostics.health import Health
 from auv_slam_drivers.devices import new_decoder
 from auv_slam_drivers.emulation.faults import Fault
 from auv_slam_drivers.mavlink import codec
+from auv_slam_drivers.mavlink.telemetry import Telemetry
 from auv_slam_drivers.monitor import Monitor
+
+ROOT = Path(__file__).parents[3]
 
 
 def frame(name, *fields, source=(1, 1), module=mav, **named):
@@ -168,3 +174,17 @@ def test_depth_that_ends_is_reported():
     monitor.note(run.readings[-1])
     monitor.report(health)
     assert health.errors == ["pressure has gone silent"]
+
+
+def test_a_pressure_that_never_comes_is_named_but_a_lost_link_is_not_taken_for_that(monkeypatch):
+    assert not dive("mavlink", 12, [Fault(4.5, "mavlink", "silence", 5)]).session.state.warning
+    monkeypatch.setattr(Telemetry, "pressures", lambda *_: [])
+    assert "sends no SCALED_PRESSURE2" in dive("mavlink", 5).session.state.warning
+
+
+def test_without_pymavlink_only_this_driver_is_refused():
+    code = "import sys; sys.modules['pymavlink'] = None; from auv_slam_drivers.devices import *; "
+    code += "new_decoder('xsens', Config()); print('fine'); new_decoder('mavlink', Config())"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
+    assert done.stdout == "fine\n"
+    assert "ConfigError: MAVLink needs the Python package pymavlink" in done.stderr
