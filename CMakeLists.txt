@@ -8,7 +8,7 @@ find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME} msg/DvlReport.msg msg/Scan.msg msg/SonarBeam.msg
+rosidl_generate_interfaces(${PROJECT_NAME} msg/DvlReport.msg msg/Scan.msg msg/SonarBeam.msg srv/SaveMap.srv
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 # The generated messages have already put this folder on PYTHONPATH.
@@ -26,6 +26,8 @@ function(install_script name module)
 endfunction()
 
 install_script(auv-slam auv_slam_tools.cli)
+install_script(all_nodes auv_slam_tools.nodes.all_nodes)
+install_script(recorder auv_slam_tools.nodes.recorder)
 install_script(dvl_driver auv_slam_drivers.nodes.dvl_driver)
 install_script(imu_driver auv_slam_drivers.nodes.imu_driver)
 install_script(sonar_driver auv_slam_drivers.nodes.sonar_driver)
@@ -33,6 +35,13 @@ install_script(nav_ekf auv_slam_nav.nodes.nav_ekf)
 install_script(pose_slam auv_slam_nav.nodes.pose_slam)
 install_script(scan_builder auv_slam_sonar.nodes.scan_builder)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/auv-slam DESTINATION bin)
+
+# The tests of the nodes and the launch files. `make test` runs all the others too, with more libraries.
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(ros test/ros
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR} ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 TIMEOUT 1200)
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -32,7 +32,11 @@ def vehicle_config(values: Mapping[str, str]) -> Config:
 
 
 def node_parameters(values: Mapping[str, str]) -> dict[str, object]:
-    return {"vehicle": values["vehicle"], "use_sim_time": is_set(values, "use_sim_time"), **_changes(values)}
+    """An empty argument sets nothing, so that a parameter file or an including launch file can."""
+    parameters: dict[str, object] = {"vehicle": values["vehicle"]} if values.get("vehicle") else {}
+    if values.get("use_sim_time"):
+        parameters["use_sim_time"] = is_set(values, "use_sim_time")
+    return parameters | _changes(values)
 
 
 def _changes(values: Mapping[str, str]) -> dict[str, str]:

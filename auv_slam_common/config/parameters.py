@@ -59,6 +59,14 @@ def override(group: Group, changes: Mapping[str, object]) -> Group:
     return group
 
 
+def is_in_tree(group: Any, name: str) -> bool:
+    """Whether the name is one of its parameters or lies in one of its groups, spelt rightly or not."""
+    head, dot, _ = name.partition(".")
+    return any(
+        head == each.name and bool(dot) == is_dataclass(getattr(group, head)) for each in fields(group)
+    )
+
+
 def _replaced(group: Any, path: list[str], value: Value) -> Any:
     head, *rest = path
     return replace(group, **{head: _replaced(getattr(group, head), rest, value) if rest else value})

@@ -29,11 +29,16 @@ class Stream:
         self.delay: float | None = None  # from the latest stamp to its arrival, where that is known
         self._patience = patience
         self._heard = now
+        self._excused = 0.0
         self._reported = now, 0
 
     def note(self, now: float, count: int = 1) -> None:
         self.count += count
-        self._heard = now
+        self._heard, self._excused = now, 0.0
+
+    def excuse(self, seconds: float) -> None:
+        """So much of the present silence is no fault, as while a replay is paused."""
+        self._excused += seconds
 
     def age(self, now: float) -> float:
         return max(now - self._heard, 0.0)
@@ -47,7 +52,7 @@ class Stream:
         health.values[f"{self.name} count"] = self.count
         health.values[f"{self.name} rate (Hz)"] = (self.count - count_then) / max(now - then, 1e-3)
         health.values[f"{self.name} age (s)"] = self.age(now)
-        if self.age(now) > self._patience:
+        if self.age(now) - self._excused > self._patience:
             health.errors.append(f"{self.name} has gone silent" if self.count else f"no data on {self.name}")
         if self.delay is not None:
             health.values[f"{self.name} delay (s)"] = self.delay
@@ -59,16 +64,16 @@ class Stream:
 
 
 class TallyWatch:
-    """Shows a tally's counts, and each of its warnings for as long as the count behind it rises."""
+    """Shows a tally's counts, its concerns, and each other warning while the count behind it rises."""
 
     def __init__(self) -> None:
         self._changes: dict[str, tuple[int, float]] = {}
 
     def report(self, tally: Tally, health: Health, now: float) -> None:
-        warnings, counts = dict(tally.warnings), dict(tally.counts)  # Another thread may add to them.
+        warnings, counts = dict(tally.warnings), tally.counts.copy()  # Another thread may add to them.
         health.values.update(sorted(counts.items()))
         for event, sentence in warnings.items():
             if event not in self._changes or self._changes[event][0] != counts[event]:
                 self._changes[event] = counts[event], now
-            if now - self._changes[event][1] < WARNING_LIFE:
+            if event in tally.concerns or now - self._changes[event][1] < WARNING_LIFE:
                 health.warnings.append(sentence)

@@ -3,45 +3,64 @@
 import time
 from typing import ClassVar
 
+from rclpy.serialization import deserialize_message
+
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
-from auv_slam_common.diagnostics.health import SILENCE, Health, Stream, TallyWatch
+from auv_slam_common.diagnostics.health import SILENCE, Health, TallyWatch
 from auv_slam_common.diagnostics.tally import Tally
-from auv_slam_common.errors import AuvSlamError
-from auv_slam_common.messages import decoding, topics
+from auv_slam_common.errors import AuvSlamError, InputError
+from auv_slam_common.messages import decoding, third_party, topics
 from auv_slam_common.messages.encoding import Encoder, Message
 from auv_slam_common.messages.mounts import StaticFrames
 from auv_slam_common.messages.topics import Topic
-from auv_slam_common.records import Measurement, Scan
-from auv_slam_common.ros import wire
+from auv_slam_common.records import Measurement, Odometry, Scan
+from auv_slam_common.ros import cdr, wire
 from auv_slam_common.ros.inbox import Inbox
+from auv_slam_common.ros.inputs import Inputs
 from auv_slam_common.ros.node import BaseNode
+from auv_slam_common.ros.odometry_topics import settled_topic
 from auv_slam_common.ros.tf import static_sender
+from auv_slam_common.text import excerpt
+from auv_slam_common.validation.timeline import Timeline
 
 PERIOD = 0.05  # s between looks at the inbox, and between transforms
 
+# The name of a node, then one line for each of its concerns. pose_slam's verdict allows for them.
+CONCERNS = Topic("slam/concerns", "std_msgs/msg/String")
+
 _ORIENTED_SENSORS = ("sonar", "dvl", "imu")
-_DECODERS = {**decoding.MEASUREMENTS, topics.SCAN.type: decoding.scan}
+_DESCRIPTIONS = topics.VEHICLE, topics.TF_STATIC
 
 
 class CoreNode(BaseNode):
     """Its configuration is: defaults, the `vehicle` topic, its vehicle file, its parameters, and then TF.
 
-    A subclass calls `begin` as the last thing in its constructor.
+    A subclass calls `begin` as the last thing in its constructor. It receives records in the continuous time
+    of `timeline`, and adds that one's offset to the stamps that it publishes.
     """
 
     sensors: ClassVar[tuple[str, ...]] = ()  # whose mounts it publishes, or else waits for on TF
+    wants_predictions: ClassVar[bool] = False  # whether each nav/odom is received at once
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.tally = Tally()  # A subclass puts its algorithm's here.
-        self.streams: dict[Topic, Stream] = {}
+        self.period = PERIOD  # A subclass may change it in `start`.
+        self.is_odometry_settled = False  # whether nav/odom holds predictions, and the states come apart
         self._inbox = Inbox(self)
+        self.inputs = Inputs(self, self._inbox)
+        self.streams = self.inputs.streams
+        self._settled = settled_topic(self)
         self._announced = Config()
         self._frames = StaticFrames()
         self._unmounted: list[str] = []
         self._tally_watch = TallyWatch()
         self._send_mounts = static_sender(self) if self.sensors else None
+        self._concerns = self.advertise(CONCERNS, wire.LATCHED) if self.sensors else None
+        self._told_concerns: list[str] | None = None
+        self._diagnosed = 0.0, time.monotonic()  # ROS time and monotonic time
+        self._latest_stamps: dict[Topic, float] = {}
 
     def start(self) -> None:
         """Makes the algorithm anew from `config`, and calls `listen` for what that needs."""
@@ -50,45 +69,54 @@ class CoreNode(BaseNode):
     def receive(self, record: Measurement | Scan) -> None:
         raise NotImplementedError
 
+    def receive_prediction(self, odometry: Odometry) -> None:
+        """With its own stamp. The settled state of that time comes to `receive` later."""
+
     def tick(self) -> None:
-        """Called every PERIOD, after all that has arrived was received."""
+        """Called every `period`, after all that has arrived was received."""
 
     def begin(self) -> None:
         self._inbox.subscribe(topics.VEHICLE, wire.FROM_LATCHED)
         if self.config.ros.mounts_from_tf:
             self._inbox.subscribe(topics.TF_STATIC, wire.FROM_LATCHED)
-        self._restart(self._layered_config())
         self.every(PERIOD, self._poll)
+        self._polling = self.jobs[-1]
+        self._restart(self._layered_config())
 
     def listen(self, topic: Topic, required: bool = True, patience: float = SILENCE) -> None:
         """A topic that is not required is called silent only once it has been heard."""
-        if topic not in self.streams:
-            self.streams[topic] = Stream(topic.name, time.monotonic(), patience, required)
-            self._inbox.subscribe(topic, wire.RELIABLE if topic == topics.SCAN else wire.FROM_SENSORS)
+        if topic in self.streams:
+            return
+        self.inputs.add(topic, required, patience)
+        if topic == topics.ODOMETRY:
+            self._inbox.subscribe(self._settled, wire.FROM_SENSORS, raw=True)
+            if self.wants_predictions:
+                self.urgent[self._inbox.subscription(topic)] = self._polling
 
     def receive_message(self, topic: Topic, message: Message) -> None:
-        try:
-            record = _DECODERS[topic.type](message)
-        except AuvSlamError as error:
-            self.tally.warn("messages malformed", f"A message on {topic.name} was skipped: {error}.")
-            return
-        if record is not None and not self._unmounted:
-            self.receive(record)
+        if (record := self.inputs.decode(topic, message)) is not None:
+            self._latest_stamps[topic] = record.time
+            self._pass_on(record)
 
     def diagnose(self, health: Health) -> None:
-        now = time.monotonic()
-        is_before_replay = self.now() == 0 and not self._has_heard_data()
-        for topic, stream in self.streams.items():
+        now, clock = time.monotonic(), self.now()
+        (clock_before, then), self._diagnosed = self._diagnosed, (clock, now)
+        is_before_replay = clock == 0 and not self._has_heard_data()
+        is_paused = clock == clock_before != 0
+        for stream in self.streams.values():
             if is_before_replay:
                 stream.note(now, count=0)  # Silence is no fault yet.
-            stream.report(health, now)
-            if stream.required:
-                publishers = self.count_publishers(self.resolve_topic_name(topic.name))
-                health.values[f"{topic.name} publishers"] = publishers
+            elif is_paused:
+                stream.excuse(now - then)
+        self._follow_sources(now)
+        self.inputs.report(health, now)
         self._tally_watch.report(self.tally, health, now)
+        self._tell_concerns()
         if is_before_replay:
             health.summary = "waiting for /clock"
-        elif self.now() == 0:
+        elif is_paused:
+            health.summary = "/clock stands still: the replay is paused or has ended"
+        elif clock == 0:
             health.warnings.append("use_sim_time is set, but nothing publishes /clock")
         for frame in self._unmounted:
             health.errors.append(
@@ -99,30 +127,72 @@ class CoreNode(BaseNode):
         return any(stream.count for stream in self.streams.values())
 
     def _poll(self) -> None:
-        arrivals, now = self._inbox.take(), time.monotonic()
-        # Descriptions go first, so that readings which overtook one are not lost to the restart.
-        descriptions = [arrival for arrival in arrivals if arrival[0] in (topics.VEHICLE, topics.TF_STATIC)]
-        if descriptions:
-            self._reconfigure(descriptions)
-        newest = {}
-        for topic, message in arrivals:
-            if topic in self.streams:
-                self.streams[topic].note(now)
-                newest[topic] = message
-                self.receive_message(topic, message)
-        self._note_delays(newest)
+        if arrivals := self._inbox.take():
+            self._receive_all(arrivals)
         self.tick()
 
-    def _note_delays(self, newest: dict[Topic, Message]) -> None:
-        if newest and (now := self.now()):
-            for topic, message in newest.items():
-                if sensor := topics.SENSOR_OF.get(topic):
-                    measured = (
-                        decoding.seconds(message.header.stamp) + getattr(self.config, sensor).time_offset
-                    )
-                    self.streams[topic].delay = now - measured
+    def _receive_all(self, arrivals: list[tuple[Topic, Message]]) -> None:
+        self._arrival = time.monotonic()
+        # Descriptions go first, so that readings which overtook one are not lost to the restart.
+        if descriptions := [arrival for arrival in arrivals if arrival[0] in _DESCRIPTIONS]:
+            self._read_descriptions(descriptions)
+            self._reconfigure()
+        for topic, message in arrivals:
+            try:
+                if isinstance(message, bytes):
+                    self._receive_odometry(topic, message)
+                elif topic in self.streams:
+                    self.streams[topic].note(self._arrival)
+                    self.receive_message(topic, message)
+            except InputError as error:
+                self.tally.warn("messages malformed", f"A message on {topic.name} was skipped: {error}.")
+        self._note_delays()
 
-    def _reconfigure(self, descriptions: list[tuple[Topic, Message]]) -> None:
+    def _receive_odometry(self, topic: Topic, data: bytes) -> None:
+        frame, odometry = _read_odometry(data)
+        if topic == self._settled and not self.is_odometry_settled:
+            self.is_odometry_settled = True
+            if not self.wants_predictions:
+                self._inbox.unsubscribe(topics.ODOMETRY)
+        if topic == topics.ODOMETRY and self.is_odometry_settled:
+            self.receive_prediction(odometry)
+            return
+        if frame != self.config.ros.odom_frame:
+            sentence = f"nav/odom is in the frame {excerpt(frame)}: set ros.odom_frame to that."
+            self.tally.warn("odometry in another frame", sentence)
+        self.streams[topics.ODOMETRY].note(self._arrival)
+        self._pass_on(odometry)
+
+    def _pass_on(self, record: Measurement | Scan) -> None:
+        if not self._unmounted:
+            arrival = None if self.is_time_simulated else self._arrival  # A replay may pause or race.
+            for released in self.timeline.add(record, arrival):
+                self.receive(released)
+
+    def _note_delays(self) -> None:
+        if self._latest_stamps and (now := self.now()):
+            for topic, stamp in self._latest_stamps.items():
+                if sensor := topics.SENSOR_OF.get(topic):
+                    self.streams[topic].delay = now - stamp - getattr(self.config, sensor).time_offset
+        self._latest_stamps.clear()
+
+    def _follow_sources(self, now: float) -> None:
+        """Publishers may come and go, and be of another kind than the last."""
+        types = dict(self.inputs.types)
+        self.inputs.follow_types()
+        if types != self.inputs.types:
+            self._reconfigure()
+        is_silent = self.is_odometry_settled and self.streams[topics.ODOMETRY].age(now) > SILENCE
+        if is_silent and not self.count_publishers(self._settled.name):
+            self.is_odometry_settled = False
+            self._inbox.subscribe(topics.ODOMETRY, wire.FROM_SENSORS, raw=True)
+
+    def _tell_concerns(self) -> None:
+        if self._concerns and (concerns := list(self.tally.concerns.values())) != self._told_concerns:
+            self._told_concerns = concerns
+            self._concerns.publish(wire.make(CONCERNS.type, data="\n".join([self.get_name(), *concerns])))
+
+    def _read_descriptions(self, descriptions: list[tuple[Topic, Message]]) -> None:
         for topic, message in descriptions:
             if topic == topics.TF_STATIC:
                 self._frames.add(message)
@@ -131,6 +201,8 @@ class CoreNode(BaseNode):
                 self._announced = decoding.vehicle(message, "the topic 'vehicle'")
             except AuvSlamError as error:
                 self.warn_once(f"{error}; it is ignored")
+
+    def _reconfigure(self) -> None:
         config = self._layered_config()
         if config != self.config:
             if self._has_heard_data():
@@ -138,7 +210,7 @@ class CoreNode(BaseNode):
             self._restart(config)
 
     def _layered_config(self) -> Config:
-        config = self.settings.over(self._announced)
+        config = self.settings.over(self._with_conventional_mounts(self._announced))
         self._unmounted = []
         for sensor in (self.sensors or _ORIENTED_SENSORS) if config.ros.mounts_from_tf else ():
             frame = getattr(config, sensor).frame
@@ -146,6 +218,15 @@ class CoreNode(BaseNode):
             config = override(config, mount)
             if not mount and sensor in self.sensors:
                 self._unmounted.append(frame)
+        return config
+
+    def _with_conventional_mounts(self, config: Config) -> Config:
+        """Some drivers report in axes that point down, as their device does."""
+        for topic, type_name in self.inputs.types.items():
+            sensor = topics.SENSOR_OF.get(topic, "")
+            is_unset = sensor in _ORIENTED_SENSORS and not any(getattr(config, sensor).rpy)
+            if is_unset and (rpy := third_party.conventional_rpy(type_name)):
+                config = override(config, {f"{sensor}.rpy": rpy})
         return config
 
     def _restart(self, config: Config) -> None:
@@ -156,3 +237,12 @@ class CoreNode(BaseNode):
             own = [name for name in self.sensors if getattr(config, name).frame != config.ros.base_frame]
             self._send_mounts([self.encoder.mount(self.now() or time.time(), name) for name in own])
         self.start()
+        self.timeline = Timeline(config, self.tally)
+        self._polling.period = self.period
+
+
+def _read_odometry(data: bytes) -> tuple[str, Odometry]:
+    if data.startswith(cdr.LITTLE_ENDIAN[:2]):
+        return cdr.read_odometry(data)
+    message = deserialize_message(data, wire.message_class(topics.ODOMETRY.type))
+    return message.header.frame_id, decoding.odometry(message)

@@ -1,8 +1,11 @@
 """The base of every node: configuration, publishing and diagnostics."""
 
 import logging
+import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -20,15 +23,30 @@ from auv_slam_common.messages.encoding import Encoder
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Measurement, Scan
 from auv_slam_common.ros import wire
+from auv_slam_common.ros.qos_overrides import create_with_overrides
 from auv_slam_common.ros.settings import Settings
 
 _DIAGNOSTICS_PERIOD = 1.0  # s
 _REMEMBERED_WARNINGS = 100
 
 
+@dataclass(eq=False)
+class Job:
+    """Periodic work. The timer serves an executor; our own loop goes by `due` instead."""
+
+    period: float
+    callback: Callable[[], None]
+    timer: Any
+    due: float  # on the monotonic clock
+
+
 class BaseNode(Node):  # type: ignore[misc]
     def __init__(self, name: str) -> None:
+        self.jobs: list[Job] = []
+        self.urgent: dict[Any, Job] = {}  # subscriptions whose messages make a job due at once
+        self.revision = 0  # rises when a subscription comes or goes
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.is_time_simulated = bool(self.get_parameter("use_sim_time").value)
         self.settings = Settings(self)
         self.config = self.settings.over(Config())
         self.encoder = Encoder(wire.make, self.config)
@@ -36,7 +54,8 @@ class BaseNode(Node):  # type: ignore[misc]
         self._diagnostics = self.advertise(topics.DIAGNOSTICS)
         self._errors: list[str] = []
         self._warned: deque[str] = deque(maxlen=_REMEMBERED_WARNINGS)
-        tally.log.addHandler(_Forwarder(self.warn_once))
+        if not any(isinstance(handler, _Forwarder) for handler in tally.log.handlers):
+            tally.log.addHandler(_Forwarder(self.warn_once))  # The first node of a process speaks for all.
         self.every(_DIAGNOSTICS_PERIOD, self._publish_health)
 
     def diagnose(self, health: Health) -> None:
@@ -47,14 +66,31 @@ class BaseNode(Node):  # type: ignore[misc]
 
     def now(self) -> float:
         """ROS time; zero under `use_sim_time` until /clock is heard."""
-        return float(self.get_clock().now().nanoseconds / 1e9)
+        return float(self.get_clock().now().nanoseconds / 1e9) if self.is_time_simulated else time.time()
+
+    def steady_time(self) -> float:
+        """Runs at the pace of ROS time, but does not follow the computer's clock when that is set."""
+        return (self.is_time_simulated and self.now()) or time.monotonic()
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that runs on when simulated time stops, jumps or races."""
-        self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        timer = self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.jobs.append(Job(period, callback, timer, time.monotonic() + period))
+
+    def create_subscription(
+        self, msg_type: Any, topic: str, callback: Callable[..., Any], qos_profile: Any, **options: Any
+    ) -> Any:
+        self.revision += 1
+        create = partial(super().create_subscription, msg_type, topic, callback, **options)
+        return create_with_overrides(self, "subscription", topic, qos_profile, create)
+
+    def destroy_subscription(self, subscription: Any) -> Any:
+        self.revision += 1
+        return super().destroy_subscription(subscription)
 
     def advertise(self, topic: Topic, qos: QoSProfile = wire.RELIABLE) -> Any:
-        return self.create_publisher(wire.message_class(topic.type), topic.name, qos)
+        create = partial(self.create_publisher, wire.message_class(topic.type), topic.name)
+        return create_with_overrides(self, "publisher", topic.name, qos, create)
 
     def advertise_records(self, kind: type) -> None:
         self._record_publishers[kind] = self.advertise(topics.OF_RECORD[kind])
@@ -76,6 +112,7 @@ class BaseNode(Node):  # type: ignore[misc]
 
     def _publish_health(self) -> None:
         health = Health()
+        self.is_time_simulated = bool(self.get_parameter("use_sim_time").value)  # It may be set at any time.
         self.diagnose(health)
         for error in health.errors:
             if error not in self._errors:
@@ -89,7 +126,7 @@ class BaseNode(Node):  # type: ignore[misc]
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if health.errors else level,
             name=f"{self.get_namespace()}/{self.get_name()}".lstrip("/"),
-            message="; ".join(health.errors + health.warnings) or health.summary,
+            message="; ".join(dict.fromkeys(health.errors + health.warnings)) or health.summary,
             hardware_id=self.config.name or "auv",
             values=[KeyValue(key=key, value=_text(value)) for key, value in health.values.items()],
         )

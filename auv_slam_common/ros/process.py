@@ -1,36 +1,48 @@
-"""The life of a node's process."""
+"""The life of a process that holds one node, or several."""
 
 import gc
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from auv_slam_common.errors import AuvSlamError, ConfigError
+from auv_slam_common.ros.loop import Loop
 from auv_slam_common.ros.node import BaseNode
 
-_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
-_LONGEST_WAIT = 0.5  # s; a signal is noticed only between waits
+_SWITCH_INTERVAL = 0.001  # s that a thread with a pose to publish waits for one that is matching
 
 
 def run_node(create: Callable[[], BaseNode]) -> int:
-    """Spins until SIGINT or SIGTERM, then closes the node. Returns the exit status."""
-    signals: list[int] = []
+    """Spins until SIGINT, SIGTERM or SIGHUP, then closes the node. Returns the exit status."""
+    return run_nodes(each() for each in [create])
+
+
+def run_nodes(nodes: Iterator[BaseNode]) -> int:
+    """The iterator makes them, once ROS has started.
+
+    Each has a thread, so that none waits for another's work. When one fails, all are closed.
+    """
+    stops: list[object] = []
+    stop_signals = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        stop_signals.append(signal.SIGHUP)
     # Raising from the handler could cut a callback short, and a second Ctrl-C the closing.
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda received, _: signals.append(received))
+    for number in stop_signals:
+        signal.signal(number, lambda received, _: stops.append(received))
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     try:
         with ros_context(sys.argv):
-            _spin(create(), signals)
+            _spin_all(_create_all(nodes), stops)
     except AuvSlamError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     finally:
-        for number in _STOP_SIGNALS:  # Python takes our handlers away some time before it has exited.
+        for number in stop_signals:  # Python takes our handlers away some time before it has exited.
             signal.signal(number, signal.SIG_IGN)
     return 0
 
@@ -48,13 +60,31 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
         rclpy.shutdown()
 
 
-def _spin(node: BaseNode, signals: list[int]) -> None:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-    gc.freeze()  # Or each full collection would hold up TF to look through every imported module.
+def _create_all(made: Iterator[BaseNode]) -> list[BaseNode]:
+    nodes: list[BaseNode] = []
     try:
-        while not signals:
-            executor.spin_once(timeout_sec=_LONGEST_WAIT)
+        for node in made:
+            nodes.append(node)
+    except BaseException:
+        for node in nodes:
+            node.close()
+        raise
+    return nodes
+
+
+def _spin_all(nodes: Sequence[BaseNode], stops: list[object]) -> None:
+    gc.freeze()  # Or each full collection would hold up TF to look through every imported module.
+    with ThreadPoolExecutor(len(nodes)) as threads:
+        others = [threads.submit(_spin, node, stops) for node in nodes[1:]]
+        _spin(nodes[0], stops)
+    for other in others:
+        other.result()
+
+
+def _spin(node: BaseNode, stops: list[object]) -> None:
+    try:
+        Loop(node).run(lambda: bool(stops))
     finally:
+        stops.append(node)
         node.close()
         node.destroy_node()

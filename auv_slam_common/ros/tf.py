@@ -1,37 +1,29 @@
-"""Broadcasting transforms: through tf2_ros where it is installed, and straight on its topics elsewhere."""
+"""Broadcasting transforms. tf2_ros's broadcasters are such publishers too, but cost much more to import."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from auv_slam_common.arrays import Array
+from auv_slam_common.diagnostics.freshness import MAX_AGE
 from auv_slam_common.messages import topics
 from auv_slam_common.messages.encoding import Message
-from auv_slam_common.ros import wire
+from auv_slam_common.ros import cdr, wire
 from auv_slam_common.ros.node import BaseNode
 
 
 class MovingFrame:
     def __init__(self, node: BaseNode) -> None:
-        self._node = node
+        self._publisher = node.advertise(topics.TF)
         self._last_time = 0.0
-        try:
-            from tf2_ros import TransformBroadcaster
-        except ImportError:
-            self._send = _sender(node, topics.TF, wire.RELIABLE)
-        else:
-            self._send = TransformBroadcaster(node).sendTransform
 
     def send(self, time: float, parent: str, child: str, parent_T_child: Sequence[float] | Array) -> None:
-        """Never with an unset stamp, which tf2 reads as "latest", nor twice while the clock stands still."""
-        if time > 0 and time != self._last_time:
+        """Never with an unset stamp, which tf2 reads as "latest", and never back unless the clock jumps."""
+        if time > 0 and not 0 <= self._last_time - time <= MAX_AGE and math.isfinite(sum(parent_T_child)):
             self._last_time = time
-            self._send([self._node.encoder.transform(time, parent, child, parent_T_child)])
+            self._publisher.publish(cdr.write_transform(time, parent, child, parent_T_child))
 
 
 def static_sender(node: BaseNode) -> Callable[[list[Message]], None]:
     """Each call replaces all that the one before sent. tf2_ros's static broadcaster would keep the old."""
-    return _sender(node, topics.TF_STATIC, wire.LATCHED)
-
-
-def _sender(node: BaseNode, topic: topics.Topic, qos: object) -> Callable[[list[Message]], None]:
-    publisher = node.advertise(topic, qos)
-    return lambda transforms: publisher.publish(wire.make(topic.type, transforms=transforms))
+    publisher = node.advertise(topics.TF_STATIC, wire.LATCHED)
+    return lambda transforms: publisher.publish(wire.make(topics.TF_STATIC.type, transforms=transforms))

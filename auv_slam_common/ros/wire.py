@@ -26,7 +26,7 @@ def message_class(type_name: str) -> Any:
     package, kind, name = type_name.split("/")
     try:
         return getattr(import_module(f"{package}.{kind}"), name)
-    except ImportError as error:
+    except (ImportError, AttributeError) as error:
         raise ConfigError(
             f"the ROS package {package} is missing: build or install it, and source its setup file"
         ) from error

@@ -4,17 +4,22 @@ import math
 import time
 from collections import deque
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
+from auv_slam_common.config import Config
 from auv_slam_common.errors import OutputError
+from auv_slam_common.files import write_atomically
 from auv_slam_common.geometry import se2
 from auv_slam_common.messages.encoding import Message
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.ros.node import BaseNode
+from auv_slam_nav.maps.exports import nav2_description, nav2_image
 from auv_slam_nav.maps.grid import draw_grid
+from auv_slam_nav.maps.map_file import save_map
 from auv_slam_nav.nodes.displays import DEAD_RECKONING, GRID, MARKERS, PATH, POINTS, Displays
 from auv_slam_nav.slam.estimator import Estimate, Status, Step
 from auv_slam_nav.slam.map_folder import MapFolder
@@ -29,9 +34,10 @@ _MAX_TRACK = 20_000
 
 
 class Mapper:
-    def __init__(self, node: BaseNode, publishers: Mapping[Topic, Any]) -> None:
+    def __init__(self, node: BaseNode, publishers: Mapping[Topic, Any], config: Config | None = None) -> None:
+        """`config` takes the place of the node's."""
         self._node = node
-        self._config = config = node.config
+        self._config = config = config or node.config
         self._publishers = publishers
         self._dive_folder = MapFolder(config.ros.map_folder) if config.ros.map_folder else None
         self.folder = None if config.slam.localize else self._dive_folder  # where the map is saved
@@ -57,6 +63,9 @@ class Mapper:
     def has_chores(self) -> bool:
         return self._is_save_due() or bool(self._topics_due())
 
+    def redraw(self) -> None:
+        self._stale = set(DISPLAY_TOPICS)
+
     def work(self, step: Step | None) -> None:
         if step:
             self._process(step)
@@ -80,15 +89,34 @@ class Mapper:
         rest = MAX_SAVE_INTERVAL if self.save_error else (time.thread_time() - started) / _BACKGROUND_SHARE
         self._next_save = time.monotonic() + min(rest, MAX_SAVE_INTERVAL)
 
+    def save_as(self, name: str, overwrite: bool) -> Path:
+        """A copy of the map, with its grid. Returns the map's path."""
+        folder = self._dive_folder.path if self._dive_folder else Path.cwd()
+        stem = folder / Path(name.removesuffix(".auvmap")).expanduser()
+        if not name.strip() or name.endswith("/") or "\0" in name or stem.is_dir():
+            raise OutputError("give the map a name, such as harbour or /data/harbour")
+        file, image, description = (Path(f"{stem}.{suffix}") for suffix in ("auvmap", "pgm", "yaml"))
+        if not overwrite and (taken := next(filter(Path.exists, (file, image, description)), None)):
+            raise OutputError(f"{taken} exists: choose another name, or set overwrite")
+        if not (estimate := self._current_estimate()).views:
+            raise OutputError("the map is empty")
+        save_map(file, self.slam.saved_map(estimate))
+        grid = draw_grid(estimate.views, self._config.grid)
+        write_atomically(image, nav2_image(grid))
+        write_atomically(description, nav2_description(grid, image.name))
+        return file
+
     def _process(self, step: Step) -> None:
         correction = self.slam.process(step)
+        if step.partial:
+            return
         self._is_estimate_stale = True
         if self._dive_folder and self._config.slam.initial_pose:
             self._dive_folder.note_under_way()
         if correction.fix.status is Status.LOST:
             return
         self._unsaved = True
-        self._stale = set(DISPLAY_TOPICS)
+        self.redraw()
         if self._map_T_track is None:
             self._map_T_track = correction.map_T_track
         pose = se2.compose(self._map_T_track, step.track.planar(step.scan.time))

@@ -16,6 +16,7 @@ from auv_slam_common.config.vehicle_file import load_vehicle
 from auv_slam_common.messages import decoding, topics
 from auv_slam_common.records import Beam, DvlReport, Measurement
 from auv_slam_common.ros import wire
+from auv_slam_common.ros.odometry_topics import SETTLED
 from auv_slam_drivers.devices import DRIVERS, READINGS
 from auv_slam_drivers.emulation import script
 from auv_slam_nav.nodes.displays import PATH
@@ -49,7 +50,8 @@ class EmulatedDive:
     ) -> None:
         self._session = session
         self._recording = open_recording(recording)
-        self._odometry, self.scans = session.listen(topics.ODOMETRY), session.listen(topics.SCAN)
+        self._odometry, self.scans = session.listen(SETTLED), session.listen(topics.SCAN)
+        self._predicted = session.listen(topics.ODOMETRY)
         self.emulator = session.start_command("emulate", recording, "--out", folder, "--wait", 3600, *flags)
         session.wait_for(lambda: "ready:" in self.emulator.output, "the emulator", _START_TIME)
         vehicle = load_vehicle(folder / "vehicle.yaml", Config())
@@ -97,7 +99,7 @@ class EmulatedDive:
             "the latest scan to be matched",
         )
         path = trajectory_of(paths[-1].poses)
-        live = trajectory_of(self._odometry).through(path.times, path.poses[:, (0, 1, 5)])
+        live = trajectory_of(self._odometry or self._predicted).through(path.times, path.poses[:, (0, 1, 5)])
         times = live.times[live.times <= path.times[-1]]
         end = path.times[-1] + self.scans[-1].duration / 2 - self._offset
 

@@ -11,13 +11,16 @@ from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
 
 from auv_slam_common.config.vehicle_file import dump_vehicle
+from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import InputError
 from auv_slam_common.messages import topics
 from auv_slam_common.messages.encoding import MAX_STAMP, Encoder
 from auv_slam_common.messages.topics import Topic
-from auv_slam_common.records import Beam, DvlReport, ImuSample, Measurement, Odometry
-from auv_slam_common.ros import wire
+from auv_slam_common.records import Beam, Detections, DvlReport, ImuSample, Measurement, Odometry
+from auv_slam_common.ros import cdr, wire
 from auv_slam_common.ros.process import ros_context
+from auv_slam_common.validation.conditioning import Conditioner
+from auv_slam_common.validation.timeline import Timeline
 from auv_slam_tools.commands.progress import with_progress
 from auv_slam_tools.live.pace import Pace
 from auv_slam_tools.recordings import Recording
@@ -39,6 +42,13 @@ def play(recording: Recording, rate: float, patience: float, ros_arguments: Sequ
             player.node.destroy_node()
 
 
+class _Unheard(Tally):
+    """The nodes will report what is wrong with the readings."""
+
+    def warn(self, event: str, sentence: str, number: int = 1) -> None:
+        pass
+
+
 class _Player:
     def __init__(self, recording: Recording, rate: float) -> None:
         self.node = rclpy.create_node("auv_slam_play", start_parameter_services=False)
@@ -50,6 +60,10 @@ class _Player:
         self._vehicle = self._advertise(topics.VEHICLE, wire.LATCHED)
         self._vehicle.publish(wire.make(topics.VEHICLE.type, data=dump_vehicle(recording.config)))
         self._clock = self._advertise(topics.CLOCK, wire.RELIABLE)
+        sends_tf = Odometry in recording.sources and recording.config.ros.publish_odom_tf
+        self._tf = self._advertise(topics.TF, _WHOLE) if sends_tf else None
+        self._condition = Conditioner(recording.config, _Unheard())
+        self._timeline = Timeline(recording.config, _Unheard(), live=False)
         self._pace = Pace(rate, self._tell_time)
         self._counts: Counter[str] = Counter()
 
@@ -68,9 +82,16 @@ class _Player:
         if not (0 <= reading.time < MAX_STAMP and 0 <= measured < MAX_STAMP):
             self._recording.warn("Readings with stamps that no ROS message can hold were left out.")
             return
-        self._pace.wait_until(measured)
+        # Stamps are played as they are, but a step of the clocks must not hold us up or cause a flood.
+        for due in self._timeline.add(reading):
+            self._pace.wait_until(due.time + self._recording.time_offset(type(due)))
         self._publishers[kind].publish(self._encoder.encode(reading))
         self._counts[topics.OF_RECORD[kind].name] += 1
+        if self._tf and isinstance(reading, Odometry) and (odometry := self._condition(reading)):
+            frames = self._recording.config.ros  # We stand in for the odometry's source, TF included.
+            self._tf.publish(
+                cdr.write_transform(reading.time, frames.odom_frame, frames.base_frame, odometry.pose)
+            )
 
     def finish(self) -> None:
         if not self._counts:
@@ -82,7 +103,8 @@ class _Player:
         print("Played " + ", ".join(f"{count} on {name}" for name, count in sorted(self._counts.items())))
 
     def _missing_links(self) -> list[str]:
-        needed = (Beam, Odometry) if Odometry in self._publishers else (Beam, DvlReport, ImuSample)
+        motion = (Odometry,) if Odometry in self._publishers else (DvlReport, ImuSample)
+        needed = (Beam, Detections, *motion)
         ours = [self._publishers[kind] for kind in needed if kind in self._publishers]
         readers = {publisher.topic_name: publisher.get_subscription_count() for publisher in ours}
         resolve = self.node.resolve_topic_name
@@ -96,4 +118,5 @@ class _Player:
         return self.node.create_publisher(wire.message_class(topic.type), topic.name, qos)
 
     def _tell_time(self, now: float) -> None:
-        self._clock.publish(wire.make(topics.CLOCK.type, clock=self._encoder.stamp(now)))
+        if 0 <= (stamp := now + self._timeline.offset) < MAX_STAMP:
+            self._clock.publish(wire.make(topics.CLOCK.type, clock=self._encoder.stamp(stamp)))

@@ -18,6 +18,8 @@ NODE_MODULES = {
     "dvl_driver": "auv_slam_drivers.nodes.dvl_driver",
     "imu_driver": "auv_slam_drivers.nodes.imu_driver",
     "sonar_driver": "auv_slam_drivers.nodes.sonar_driver",
+    "recorder": "auv_slam_tools.nodes.recorder",
+    "all_nodes": "auv_slam_tools.nodes.all_nodes",
 }
 
 _DOMAINS = range(101, 50, -1)  # Above 101, DDS's ports collide with those that Linux hands out.

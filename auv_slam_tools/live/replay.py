@@ -11,6 +11,7 @@ from auv_slam_common.diagnostics.health import SILENCE
 from auv_slam_common.messages import decoding, topics
 from auv_slam_common.messages.encoding import Message
 from auv_slam_common.ros import wire
+from auv_slam_common.ros.odometry_topics import SETTLED
 from auv_slam_nav.nodes.displays import PATH
 from auv_slam_nav.slam.trajectory import Trajectory
 from auv_slam_tools.live.session import Session
@@ -22,7 +23,7 @@ _START_TIME = 120.0  # s; for the nodes to come up on a busy machine
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    dead_reckoning: Trajectory  # nav/odom
+    dead_reckoning: Trajectory  # nav/odom/settled
     online: Trajectory  # slam/odom
     path: Trajectory  # the last slam/path: one pose for each scan
     health: Mapping[str, Mapping[str, str]]  # each node's last diagnostics
@@ -35,7 +36,8 @@ class Replay:
 
 def replay(session: Session, recording: Path, rate: float, parameters: Mapping[str, object] = {}) -> Replay:
     """The nodes are left running."""
-    odometry, online, scans = (session.listen(topic) for topic in (topics.ODOMETRY, topics.POSE, topics.SCAN))
+    odometry, online, scans = (session.listen(topic) for topic in (SETTLED, topics.POSE, topics.SCAN))
+    present = session.listen(topics.ODOMETRY)
     for name in SLAM_NODES:
         session.start_node(name, {"use_sim_time": True, **parameters})
     session.wait_for(lambda: all(map(session.health, SLAM_NODES)), "the nodes to start", _START_TIME)
@@ -53,7 +55,7 @@ def replay(session: Session, recording: Path, rate: float, parameters: Mapping[s
 
     session.wait_for(is_path_whole, "the last scan to be matched")
     return Replay(
-        trajectory_of(odometry),
+        trajectory_of(odometry or present),  # With no predictions, nav/odom has the settled states.
         trajectory_of(online),
         trajectory_of(paths[-1].poses),
         {name: session.health(name) for name in SLAM_NODES},

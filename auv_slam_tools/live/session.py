@@ -75,6 +75,7 @@ class Session:
         self.wait_for(client.service_is_ready, f"the service {name}")
         answer = client.call_async(request)
         self.wait_for(answer.done, f"an answer from {name}")
+        self.node.destroy_client(client)
         return answer.result()
 
     def wait_for(self, condition: Callable[[], T | None], what: str, timeout: float = 90.0) -> T:

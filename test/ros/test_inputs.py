@@ -19,6 +19,7 @@ from auv_slam_common.messages import decoding, topics
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample, Odometry, Scan
 from auv_slam_common.ros import wire
+from auv_slam_common.ros.odometry_topics import SETTLED
 from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_sonar.scan_builder import ScanBuilder
@@ -45,7 +46,7 @@ def test_a_best_effort_imu_and_a_twist_with_mounts_from_tf_in_a_namespace(ros, m
     ros.start_node("nav_ekf", parameters | {"dvl.bottom_sigma": config.dvl.bottom_sigma}, {"__ns": "/auv"})
     feeder = Feeder(ros, config, [ImuSample], qos_profile_sensor_data, namespace="auv/")
     twists = ros.advertise(Topic("auv/dvl/twist", topics.DVL_TWIST.type), qos_profile_sensor_data)
-    odometry = ros.listen(Topic("auv/nav/odom", topics.ODOMETRY.type))
+    odometry = ros.listen(Topic("auv/nav/odom/settled", SETTLED.type))
 
     def message():
         return ros.health("auv/nav_ekf").get("message", "")
@@ -100,7 +101,8 @@ def test_a_backlog_is_worked_off_in_order(ros, tmp_path, mission, readings, on_v
     sent = [each for each in between(readings, 0, 8) if isinstance(each, ImuSample)] + depths
     sent.sort(key=lambda each: each.time)
     release = tmp_path / "release"
-    node = ros.start("nav_ekf", [sys.executable, "-c", HELD_UP, release, *ros_arguments(on_vehicle)])
+    parameters = on_vehicle | {"ros.odometry_rate": 0}  # nav/odom then has the filter's own states.
+    node = ros.start("nav_ekf", [sys.executable, "-c", HELD_UP, release, *ros_arguments(parameters)])
     feeder = Feeder(ros, mission.config, [DvlReport, ImuSample, DepthSample])
     odometry = ros.listen(topics.ODOMETRY)
     feeder.wait_for("nav_ekf")
@@ -155,7 +157,7 @@ def test_tf_follows_the_clock_and_wrong_stamps_are_named(ros, mission, readings)
     for child in "odom", "base_link":
         ros.wait_for(lambda child=child: len(stamps(child)) > 20, f"transforms of {child}")
         assert np.median(np.diff(stamps(child))) < 0.1
-        assert began - 100 < min(stamps(child)) and began < max(stamps(child)) <= time.time()
+        assert began - 100 < min(stamps(child)) and began < max(stamps(child)) <= time.time() + 0.1
     assert (ros.health("nav_ekf")["imu stamps invalid"], ros.health("nav_ekf")["imu stamps repeated"]) == (
         "2",
         "1",

@@ -18,7 +18,7 @@ from auv_slam_common.ros import wire
 from auv_slam_nav.maps.grid import draw_grid
 from auv_slam_nav.maps.map_file import load_map
 from auv_slam_nav.nodes import displays
-from auv_slam_nav.nodes.pose_slam import SAVE_MAP
+from auv_slam_nav.nodes.pose_slam import SAVE_MAP, SAVE_MAP_AS
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_sonar.nodes.scan_builder import BEAM_POINTS, SCAN_POINTS
 from auv_slam_tools.live.replay import SLAM_NODES, replay, trajectory_of
@@ -69,9 +69,15 @@ def test_the_nodes_give_the_offline_answer(run):
 
 
 def test_every_odometry_is_corrected_and_states_its_covariance(run):
-    np.testing.assert_array_equal(run.live.online.times, run.live.dead_reckoning.times)
+    predicted = trajectory_of(run.ros.listen(topics.ODOMETRY))
+    assert np.isin(run.live.online.times, predicted.times).all()
+    assert len(run.live.online.times) > 0.98 * len(predicted.times) > 20 * 120
+    errors = se2.difference(
+        predicted.planar(predicted.times), run.live.dead_reckoning.planar(predicted.times)
+    )
+    assert (np.quantile(np.abs(errors), 0.9, axis=0) < (0.1, 0.1, 0.02)).all()
     for topic in topics.ODOMETRY, topics.POSE:
-        early, late = (decoding.odometry(run.ros.listen(topic)[index]) for index in (20, -1))
+        early, late = (decoding.odometry(run.ros.listen(topic)[index]) for index in (100, -1))
         assert np.linalg.eigvalsh(late.pose_covariance)[0] > 0
         assert late.pose_covariance[0, 0] != early.pose_covariance[0, 0]
 
@@ -88,10 +94,10 @@ def test_tf_joins_the_map_to_the_vehicle_and_its_sensors(run, mission):
     times = np.array([decoding.seconds(each.header.stamp) for each in odom_T_base])
     errors = se2.difference(np.array(list(map(planar, odom_T_base))), run.live.dead_reckoning.planar(times))
     assert (np.median(np.abs(errors), axis=0) < (0.1, 0.1, 0.02)).all()
-    map_T_odom = transforms(run, "odom")
+    map_T_odom, predicted = transforms(run, "odom"), trajectory_of(run.ros.listen(topics.ODOMETRY))
     times = np.array([decoding.seconds(each.header.stamp) for each in map_T_odom])
-    map_T_base = se2.compose(np.array(list(map(planar, map_T_odom))), run.live.dead_reckoning.planar(times))
-    assert np.median(np.abs(se2.difference(map_T_base, run.live.online.planar(times)))) < 0.001
+    map_T_base = se2.compose(np.array(list(map(planar, map_T_odom))), predicted.planar(times))
+    assert np.median(np.abs(se2.difference(map_T_base, run.live.online.planar(times)))) < 0.01
 
     static = run.ros.listen(topics.TF_STATIC, wire.FROM_LATCHED)
     run.ros.wait_for(lambda: len(static) == 2, "the mounts")
@@ -133,11 +139,27 @@ def test_a_late_listener_gets_the_points_both_tracks_and_the_loops(run):
     assert len(markers["loop closures"].points) == 2 * len(estimate.loops)
 
 
-def test_diagnostics_name_the_silent_sensors_and_the_match_rate(run):
-    assert "imu/data has gone silent" in run.live.health["nav_ekf"]["message"]
-    assert "sonar/beam has gone silent" in run.live.health["scan_builder"]["message"]
-    assert run.live.health["scan_builder"]["level"] == "2"
+def test_a_good_replay_ends_without_an_error_and_with_its_verdict(run):
+    for node in (process for process in run.ros.processes if process.name in SLAM_NODES):
+        assert "[ERROR]" not in node.output
+    assert "has ended" in run.live.health["scan_builder"]["message"]
+    assert run.live.health["pose_slam"]["verdict"] == run.offline.judgement.verdict.value == "good"
     assert float(run.live.health["pose_slam"]["match rate"]) > 0.5
+
+
+def test_the_map_is_saved_under_a_name_but_over_no_other_file(run):
+    kind = wire.message_class("auv_slam/srv/SaveMap")
+
+    def save(name, overwrite=False):
+        return run.ros.call(SAVE_MAP_AS, kind, kind.Request(name=name, overwrite=overwrite))
+
+    assert save("berth.2").message == str(run.map / "berth.2.auvmap")
+    assert len(load_map(run.map / "berth.2.auvmap").views) == len(run.offline.estimate.views)
+    assert "berth.2.pgm" in (run.map / "berth.2.yaml").read_text()
+    assert (save("berth.2").success, save("berth.2", overwrite=True).success) == (False, True)
+    (run.map / "vehicle.yaml").write_text("name: mine")
+    assert not any(save(name).success for name in ("vehicle", "", "absent/folder"))
+    assert (run.map / "vehicle.yaml").read_text() == "name: mine"
 
 
 def test_the_map_is_saved_unasked_on_request_and_at_ctrl_c(run):

@@ -35,3 +35,20 @@ def test_a_warning_stands_only_while_its_cause_lasts():
     assert report(watch, tally, now=WARNING_LIFE + 1) == Health(values={"beams dropped": 5})
     tally.warn("beams dropped", "Beams were dropped.")
     assert report(watch, tally, now=WARNING_LIFE + 2).warnings
+
+
+def test_an_excused_silence_is_no_error_but_the_next_is():
+    stream = Stream("imu/data", now=0)
+    stream.note(1)
+    stream.excuse(60)
+    assert not report(stream, now=62).errors
+    stream.note(63)
+    assert report(stream, now=67).errors == ["imu/data has gone silent"]
+
+
+def test_a_concern_stands_when_a_warning_has_lapsed():
+    tally, watch = Tally(), TallyWatch()
+    tally.warn("late", "One was late.")
+    tally.concern("frozen", "It is frozen.")
+    report(watch, tally, now=0)
+    assert report(watch, tally, now=WARNING_LIFE + 1).warnings == ["It is frozen."]
