@@ -1,16 +1,21 @@
-"""emulated.launch.py, and so vehicle.launch.py, under launch_testing.
+"""emulated.launch.py, and so all that vehicle.launch.py starts, under launch_testing and in a parent's scope.
 
 test_respawn.py and the drivers' test_vehicle.py run the same with plain processes.
 """
 
 import os
 import signal
+import sys
 import tempfile
 import unittest
+from pathlib import Path
 
 import launch_testing
 from auv_slam.msg import Scan
+from launch_ros.actions import PushRosNamespace
 from nav_msgs.msg import Odometry
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # launch_test does not read pytest's settings.
 from support.launching import launch_file, watching
 
 OUT = tempfile.TemporaryDirectory()
@@ -18,16 +23,18 @@ NODES = "sonar_driver", "dvl_driver", "imu_driver", "nav_ekf", "scan_builder", "
 
 
 def generate_test_description():
-    return launch_file("emulated", out=OUT.name)
+    return launch_file("emulated", PushRosNamespace("auv"), out=OUT.name, remap="sonar/beam:=/ping")
 
 
 class TestWhileDiving(unittest.TestCase):
     def test_a_scan_is_made_and_a_killed_node_comes_back(self, proc_info):
         with watching() as watcher:
-            scans, poses = watcher.listen(Scan, "sonar/scan"), watcher.listen(Odometry, "slam/odom")
+            scans, poses = watcher.listen(Scan, "auv/sonar/scan"), watcher.listen(Odometry, "auv/slam/odom")
             watcher.wait_for(lambda: scans and poses)
             self.assertGreater(len(scans[0].offsets), 20)
             self.assertAlmostEqual(watcher.transform("base_link", "sonar").transform.translation.x, 0.33)
+            self.assertEqual(watcher.node.count_publishers("/ping"), 1)
+            self.assertGreaterEqual(watcher.lookups_without_waiting("map", "base_link", 30), 27)
             before = watcher.transform("map", "sonar").header.stamp.sec
 
             os.kill(proc_info["nav_ekf"].pid, signal.SIGKILL)
@@ -38,5 +45,5 @@ class TestWhileDiving(unittest.TestCase):
 @launch_testing.post_shutdown_test()
 class TestAfterCtrlC(unittest.TestCase):
     def test_every_node_exits_cleanly(self, proc_info):
-        for name in NODES:
+        for name in *NODES, "emulator":
             launch_testing.asserts.assertExitCodes(proc_info, process=name)

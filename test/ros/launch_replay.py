@@ -1,16 +1,19 @@
 """replay.launch.py under launch_testing. test_replay.py runs the same with plain processes."""
 
 import math
+import sys
 import tempfile
 import unittest
 from pathlib import Path
 
 import launch_testing
 from nav_msgs.msg import Odometry
-from support.launching import SHARE, launch_file, watching
 
 from auv_slam_common.messages import decoding
 from auv_slam_nav.maps.map_file import load_map
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # launch_test does not read pytest's settings.
+from support.launching import SHARE, launch_file, watching
 
 OUT = tempfile.TemporaryDirectory()
 
@@ -24,7 +27,7 @@ class TestWhilePlaying(unittest.TestCase):
     def test_tf2_puts_the_sonar_beside_the_estimate(self):
         with watching() as watcher:
             poses = watcher.listen(Odometry, "auv/slam/odom")
-            watcher.wait_for(lambda: len(poses) > 500)
+            watcher.wait_for(lambda: len(poses) > 2500)
             sonar = watcher.transform("map", "sonar")
             time = decoding.seconds(sonar.header.stamp)
             watcher.wait_for(lambda: decoding.odometry(poses[-1]).time >= time)

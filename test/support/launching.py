@@ -7,7 +7,7 @@ from pathlib import Path
 import rclpy
 from ament_index_python import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
 from launch_testing.actions import ReadyToTest
 from rclpy.time import Time
 from tf2_ros import Buffer, TransformListener
@@ -15,11 +15,11 @@ from tf2_ros import Buffer, TransformListener
 SHARE = Path(get_package_share_directory("auv_slam"))
 
 
-def launch_file(name, **arguments):
+def launch_file(name, *settings, **arguments):
+    """`settings` are a parent's actions, such as PushRosNamespace."""
     file = str(SHARE / "launch" / f"{name}.launch.py")
-    return LaunchDescription(
-        [IncludeLaunchDescription(file, launch_arguments=arguments.items()), ReadyToTest()]
-    )
+    included = IncludeLaunchDescription(file, launch_arguments=arguments.items())
+    return LaunchDescription([GroupAction([*settings, included]), ReadyToTest()])
 
 
 class Watcher:
@@ -44,6 +44,15 @@ class Watcher:
     def transform(self, parent, child):
         self.wait_for(lambda: self._frames.can_transform(parent, child, Time()))
         return self._frames.lookup_transform(parent, child, Time())
+
+    def lookups_without_waiting(self, parent, child, tries):
+        """How many lookups at the current time succeed, a tenth of a second apart."""
+        found = 0
+        for _ in range(tries):
+            due = time.monotonic() + 0.1
+            self.wait_for(lambda due=due: time.monotonic() > due)
+            found += bool(self._frames.can_transform(parent, child, self.node.get_clock().now()))
+        return found
 
 
 @contextmanager
