@@ -46,6 +46,8 @@ class ScanBuilder:
         self.history = OdometryHistory(self._config, self.tally) if history is None else history
         self._rewinds = self.intake.rewinds
         self._segmenter = Segmenter(self._config)
+        # The segmenter learns from each sweep. Parts get a copy, so that whole scans do not depend on them.
+        self._part_segmenter: Segmenter | None = None
         self._cutter = SweepCutter()
         self._part_cutter = PartCutter(self._pieces)
         self._ping_joiner = PingJoiner()
@@ -164,8 +166,8 @@ class ScanBuilder:
             beams = self._parts.popleft()
             first, last = beams[0].time, beams[-1].time
             if len(beams) >= MIN_BEAMS and -inf < self._previous_time < first:
-                # The segmenter learns from each sweep, and whole scans must not depend on the parts.
-                rays = self._rays(beams, deepcopy(self._segmenter))
+                self._part_segmenter = self._part_segmenter or deepcopy(self._segmenter)
+                rays = self._rays(beams, self._part_segmenter)
                 scans.append(self._undistorted(PartialScan, rays, first, last))
         return scans
 
@@ -180,6 +182,7 @@ class ScanBuilder:
             self.tally.warn("beams dropped", "The sonar's clock stood still or went back.", len(beams))
             return None
         self.tally.count("beams used", len(beams))
+        self._part_segmenter = None
         return self._undistorted(Scan, self._rays(beams, self._segmenter), beams[0].time, beams[-1].time)
 
     def _from_detections(self, detections: Detections) -> Scan | None:
