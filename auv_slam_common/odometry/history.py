@@ -127,6 +127,8 @@ class OdometryHistory:
     def _advanced(self, previous: Odometry, odometry: Odometry, pose: list[float], restarted: bool) -> Sample:
         _, _, _, _, last_roll, _, last_yaw, turned, last_variance, drift, yaw_drift = self._samples[-1]
         interval, yaw_variance = odometry.time - previous.time, self._yaw_variance(odometry)
+        is_gap = restarted or interval > GAP
+        drift_rate = self._drift_rate(previous if is_gap else odometry)  # before the source's start moves
         if restarted:
             self._bridge(previous, odometry, yaw_variance)
         yaw_variance += self._swing_variance
@@ -135,18 +137,16 @@ class OdometryHistory:
         if swing:
             x, y = x * cos(swing) - y * sin(swing), x * sin(swing) + y * cos(swing)
         turn = wrap(yaw + swing - last_yaw)
-        if restarted or interval > GAP:
+        if is_gap:
             blind = min(interval, 3600.0)
-            drift += min(
-                self._drift_rate(previous) * blind + self._acceleration_noise * blind**3, MAX_VARIANCE
-            )
+            drift += min(drift_rate * blind + self._acceleration_noise * blind**3, MAX_VARIANCE)
             turned += turn
             yaw_drift += min(yaw_variance + last_variance, MAX_VARIANCE)
         else:
             _, _, _, _, pitch_rate, yaw_rate = odometry.twist.tolist()
             level_rate = (pitch_rate * sin(roll) + yaw_rate * cos(roll)) / max(cos(pitch), 0.1)
             gyro_turn = level_rate * interval if pitch_rate or yaw_rate else turn
-            drift += min(self._drift_rate(odometry) * interval, MAX_VARIANCE)
+            drift += min(drift_rate * interval, MAX_VARIANCE)
             turned += gyro_turn
             yaw_drift += self._yaw_drift_rate(odometry, interval) * interval
             # Where the compass pulls the heading away from the gyro's, one of them is wrong.

@@ -23,6 +23,7 @@ MAX_AGE = 2.0  # s; an older velocity or depth is no longer the present one
 IMU_SILENCE = 1.0  # s; after this the DVL's reports drive the filter
 MAX_INTERVAL = 30.0  # s; across a longer silence nothing is predicted further
 MAX_WAITING = 5_000
+GRID_PULL = 0.02
 UNKNOWN_DEPTH = 10.0**2  # m²; added to the variance of z until a depth has been read
 
 # Errors of a DVL's mount and scale never average out, and no filter can see them.
@@ -174,7 +175,12 @@ class Navigator:
     def _schedule(self, spacing: float) -> None:
         """Steps keep to a grid, so that their mean rate is the one asked for whatever the sensor's is."""
         period, time = self._period, self._time
-        self._due = (self._due if time - self._due < period else time) + period
+        lateness = time - self._due
+        if lateness >= period:
+            self._due = time
+        elif abs(lateness) < spacing / 2:  # The grid creeps toward the samples, so that jitter skips none.
+            self._due += GRID_PULL * lateness
+        self._due += period
         self._earliest = max(self._due - min(spacing, period) / 2, time + period / 4)
 
     def _apply(self, reading: DvlReport | DepthSample) -> None:

@@ -73,6 +73,12 @@ def test_the_track_goes_on_when_its_source_restarts(keeps_heading, yaw_variance)
     assert tally.counts["odometry restarts"] == 1
 
 
+def test_the_drift_grows_across_a_restart_with_an_unknown_velocity():
+    odometry = [replace(each, twist_covariance=0.25 * np.eye(6)) for each in true_odometry(circle(), 40)]
+    _, track, _ = remembered(odometry[:100] + list(restarted(odometry[110:], keeps_heading=True)))
+    assert np.diff(track.drift).min() > 0
+
+
 @pytest.mark.parametrize("variance", [0.0, 1.0])
 def test_a_slow_restart_is_known_by_its_origin_where_the_variance_does_not_tell(variance):
     """As of a source that states none, or that begins without bottom lock."""
