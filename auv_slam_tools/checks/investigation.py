@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import filterfalse, islice
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from auv_slam_tools.checks.diagnosis import Diagnosis, diagnose
 from auv_slam_tools.checks.evidence import Evidence, gather
 from auv_slam_tools.checks.finding import Finding, mended
 from auv_slam_tools.checks.mounts import sweeps_vertically
-from auv_slam_tools.checks.plausibility import judge, misfits, turns_with_the_gyro
+from auv_slam_tools.checks.plausibility import judge, misfits, tells_of_the_site, turns_with_the_gyro
 from auv_slam_tools.commands.progress import Watcher
 from auv_slam_tools.recordings import Recording
 
@@ -29,8 +29,7 @@ _FEWEST_TRACKED = 3
 _SCREENED = 20_000  # readings: some five to ten minutes
 _SETTING = re.compile(r"`(\w+\.\w+): ([^`]+)`")
 _ALTERNATIVE = re.compile(r"`.*(\bor\b|otherwise|;)")
-_OPEN_WATER = "open water"  # the one warning of the estimator that tells of no fault
-_SUPERSEDED = (_OPEN_WATER, "Is sonar.rpy right?")  # guesses at the cause, made without a diagnosis
+_SUPERSEDED = ("open water", "Is sonar.rpy right?")  # guesses at the cause, made without a diagnosis
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ class Investigation:
         if self.mended_result or sweeps_vertically(self.diagnosis.config):
             covered += _SUPERSEDED
         if sweeps_vertically(self.diagnosis.config) and self.result:
-            covered += [*misfits(self.result), *self.result.estimate.warnings]
+            covered += [*misfits(self.result), *filter(tells_of_the_site, self.result.judgement.reasons)]
         if self.mended_result and self.result:  # What the mends cure was no fault of the compass, say.
             covered += set(self.result.estimate.warnings) - set(self.mended_result.estimate.warnings)
         return [each for each in sentences if not any(words in each for words in covered)]
@@ -79,9 +78,8 @@ def slam_findings(investigation: Investigation, concerns: Sequence[str]) -> Iter
         if not investigation.diagnosis.findings:
             yield Finding(f"SLAM cannot run: {investigation.refusal}")
         return
-    overruled = [each for each in result.estimate.warnings if _OPEN_WATER not in each]
-    sentences = dict.fromkeys([*judge(result, concerns).reasons, *result.mended, *overruled])
-    for sentence in investigation.unexplained(sentences):
+    sentences = dict.fromkeys([*judge(result, concerns).reasons, *result.mended, *result.estimate.warnings])
+    for sentence in investigation.unexplained(filterfalse(tells_of_the_site, sentences)):
         is_plain_advice = not _ALTERNATIVE.search(sentence)
         yield Finding(sentence, dict(_SETTING.findall(sentence)) if is_plain_advice else {})
 

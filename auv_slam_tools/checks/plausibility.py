@@ -14,6 +14,7 @@ _CALIBRATION_LIMITS = {
     "dvl_yaw": (12.0, "The DVL and the sonar disagree by {:.0f}° on the direction of travel."),
     "sonar_scale_over_dvl": (10.0, "The DVL and the sonar disagree by {:.0f} % on the distance travelled."),
 }
+_LACK_OF_WALLS = ("open water", "corrected nothing", "was uncertain")  # as the estimator words it
 _LEG = 30.0  # s over which the estimate's motion is compared with dead reckoning's
 _USUAL_SHIFT, _USUAL_TURN = 0.15, 3.0  # share of the distance, and degrees in a leg
 _WILD_TURN = 12.0  # degrees in a leg
@@ -25,9 +26,14 @@ def judge(result: Result, concerns: Iterable[str] = ()) -> Judgement:
 
 
 def misfits(result: Result) -> list[str]:
-    """The reasons that come from matching scans, and not from a fault that was found on entry."""
+    """The reasons that tell of scans which do not fit, and not of a fault that was found on entry."""
     on_entry = set(result.warnings) - set(result.estimate.warnings)
-    return [reason for reason in judge(result).reasons if reason not in on_entry]
+    return [each for each in judge(result).reasons if each not in on_entry and not tells_of_the_site(each)]
+
+
+def tells_of_the_site(sentence: str) -> bool:
+    """A lack of walls makes a run less sure, but it is nobody's mistake."""
+    return any(words in sentence for words in _LACK_OF_WALLS)
 
 
 def overrules_dead_reckoning(result: Result) -> bool:

@@ -19,6 +19,7 @@ _FASTEST = 5.0  # m/s; no vehicle with a scanning sonar keeps that up
 _SLOWEST = 0.03  # m/s
 _USUAL_SPEED = 0.5  # m/s
 _SCALES = np.geomspace(0.25, 4, 49)
+_OTHER_UNITS = {"knots": 0.514444, "feet a second": 0.3048}  # in m/s
 _USUAL_SCALES = 0.8, 1.12  # that the picture gives for a sound DVL
 _FASTEST_TUMBLE = 0.5  # rad/s, kept up
 
@@ -112,10 +113,11 @@ def dvl_scale(trial: Trial, config: Config) -> tuple[float, list[Finding]]:
     # Along a straight wall a slower vehicle always fills fewer cells, so the least scale proves nothing.
     if not (gained and 1 < best < len(_SCALES) - 2) or _USUAL_SCALES[0] < factor < _USUAL_SCALES[1]:
         return 0.0, []
-    text = (
-        f"The sonar contradicts the DVL: it sees the vehicle go {factor:g} times as fast. "
-        "Check the DVL's units, the sonar's range, and the speed of sound in both."
-    )
+    advice = "Check the DVL's units, the sonar's range, and the speed of sound in both."
+    for unit, speed in _OTHER_UNITS.items():  # The picture gives the factor to about a tenth.
+        if abs(math.log(factor / speed)) < 0.12:
+            factor, advice = speed, f"The DVL's velocities may be in {unit}."
+    text = f"The sonar contradicts the DVL: it sees the vehicle go about {factor:.2g} times as fast. {advice}"
     return gained, [Finding(text, change(factor), inferred=True)]
 
 

@@ -66,9 +66,11 @@ def _check_recording(arguments: argparse.Namespace) -> Diagnosis:
     print(printable("\n".join(describe_sensors(recording, evidence))))
     if (offset := diagnosis.sonar_offset) is not None:
         print(f"Clock offset: {offset:+.1f} s on the sonar's stamps gives the sharpest picture")
+    result = found.mended_result or found.result
+    if result and not diagnosis.findings:  # Any reason that is left is a lack of walls.
+        diagnosis.untested += result.judgement.reasons
     for sentence in diagnosis.untested:
         print(sentence)
-    result = found.mended_result or found.result
     warnings = [*recording.warnings, *(result or evidence).warnings, *health_warnings(evidence)]
     listed = {finding.text for finding in diagnosis.findings}
     for warning in dict.fromkeys(found.unexplained(each for each in warnings if each not in listed)):

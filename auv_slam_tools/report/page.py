@@ -1,5 +1,6 @@
 """report.html: one page with no script, that loads nothing."""
 
+import re
 from datetime import datetime, timezone
 
 import numpy as np
@@ -68,9 +69,19 @@ def _byline(summary: Summary) -> Html:
 
 def _verdict(judgement: Judgement) -> Html:
     name = judgement.verdict.value
-    reasons = tag("ul", *(tag("li", reason) for reason in judgement.reasons)) if judgement.reasons else ""
+    reasons = (
+        tag("ul", *(tag("li", _with_code(reason)) for reason in judgement.reasons))
+        if judgement.reasons
+        else ""
+    )
     heading, meaning = tag("h2", f"Verdict: {name}"), tag("p", _MEANINGS[judgement.verdict])
     return tag("section", heading, meaning, reasons, kind=f"verdict {name}")
+
+
+def _with_code(sentence: str) -> Html:
+    """Sets off the lines and the flags that are to be typed."""
+    parts = re.split(r"(`[^`]+`|--set \S+=\S+)", sentence)
+    return join(*(tag("code", part.strip("`")) if index % 2 else part for index, part in enumerate(parts)))
 
 
 def _headline_figures(summary: Summary) -> Html:
@@ -98,7 +109,7 @@ def _warnings(summary: Summary, activity: Activity) -> Html:
             warnings.append(f"The {what} for {_span(silence)}{effect}.")
     if not warnings:
         return tag("p", f"The run gave no {'other ' * bool(reasons)}warnings.", kind="quiet")
-    items = tag("ul", *(tag("li", sentence) for sentence in warnings))
+    items = tag("ul", *(tag("li", _with_code(sentence)) for sentence in warnings))
     return tag("section", tag("h2", "Warnings"), items, kind="warnings")
 
 
@@ -142,7 +153,10 @@ def _accuracy(summary: Summary) -> Html:
 
 def _mosaic(mosaic: Mosaic | None) -> Html:
     if mosaic is None:
-        return section("Acoustic mosaic", tag("p", "No sonar beam falls within the track."))
+        return section(
+            "Acoustic mosaic",
+            tag("p", "No sonar beam falls within the track. Ready-made scans give no mosaic."),
+        )
     caption = (
         f"The mean raw intensity in pixels of {mosaic.raster.resolution:g} m, with each beam at its "
         "corrected pose. Sharp walls show a good track; a faint copy behind one is a second bounce."

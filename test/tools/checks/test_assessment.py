@@ -7,14 +7,17 @@ from functools import cache
 
 import pytest
 from support.mistakes import InMemory
+from support.results import short_dive
 
 from auv_slam_common.config.parameters import override
 from auv_slam_common.records import Beam, DvlReport
-from auv_slam_nav.slam.verdict import Verdict
+from auv_slam_nav.slam.evidence import Evidence
+from auv_slam_nav.slam.verdict import Judge, Verdict
 from auv_slam_tools.checks import investigation
 from auv_slam_tools.checks.assessment import run_recording
 from auv_slam_tools.checks.diagnosis import Diagnosis
 from auv_slam_tools.checks.finding import Finding
+from auv_slam_tools.checks.plausibility import misfits
 from auv_slam_tools.simulation import BLUEROV2, Scenario, simulate
 
 
@@ -75,3 +78,13 @@ def test_a_sonar_on_its_side_sees_no_walls_and_no_more_is_said():
     result = run(rpy=(90, 0, 90))
     assert "sees no walls" in result.judgement.reasons[0]
     assert not re.search(r"--set|open water|sonar\.rpy|clock", " ".join(result.warnings))
+
+
+def test_a_lack_of_walls_lowers_the_verdict_but_is_no_misfit():
+    result = short_dive()[1]
+    for evidence in (Evidence(distance=20.0), Evidence(radial_sigma=5.0)):
+        judge = Judge()
+        for _ in range(10):
+            judge.add(replace(result.corrections[0].fix, evidence=evidence))
+        assert judge.whole_dive.verdict is Verdict.DOUBTFUL
+        assert misfits(replace(result, judgement=judge.whole_dive)) == []

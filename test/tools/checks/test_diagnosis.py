@@ -173,7 +173,7 @@ def test_the_direction_of_travel_tells_a_turned_dvl_from_a_turned_head(cave):
 
 def test_the_sonar_finds_a_dvl_in_knots(cave):
     (finding,) = diagnosis_of(cave[0], override(cave[1], {"dvl.axis_scale": [1.944] * 3})).findings
-    assert finding.changes["dvl.axis_scale"] == pytest.approx([1] * 3, abs=0.08)
+    assert finding.changes["dvl.axis_scale"] == pytest.approx([1] * 3, abs=1e-3)
 
 
 @pytest.mark.parametrize("head", [1, -1])
