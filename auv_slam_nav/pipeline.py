@@ -234,6 +234,8 @@ class _LoggedPipeline(Pipeline):
                 "no sweep of the sonar overlaps the navigation data in time; "
                 "`auv-slam check` shows each sensor's span and clock offset"
             )
+        if counts["pressure values invalid"] and not self._first_depth:
+            self.slam.tally.concern("no depth", "The depth sensor never gave a possible depth.")
         if not self._has_own_odometry and not counts["dvl velocities"]:
             cause = "The DVL never gave a usable velocity" if counts["dvl readings"] else "There is no DVL"
             self.slam.tally.warn("no velocity", f"{cause}: only the sonar saw motion.")

@@ -19,6 +19,7 @@ MAX_SAMPLES = 10_000
 MIN_SPACING = 0.04  # s
 GAP = 1.0  # s; across a longer one the rates say nothing
 LEAP, TOP_SPEED = 1.0, 3.0  # m and m/s; a greater change of position is a jump of the odometry's origin
+YAW_LEAP, TOP_TURN_RATE = 0.1, 1.5  # rad and rad/s; likewise of its heading
 MAX_COAST = 30.0  # s; so long the last velocity is assumed to hold in a gap
 MAX_VARIANCE = 1e4
 NO_COMPASS = radians(10.0) ** 2  # a heading of more variance says nothing of north
@@ -145,7 +146,9 @@ class OdometryHistory:
         else:
             _, _, _, _, pitch_rate, yaw_rate = odometry.twist.tolist()
             level_rate = (pitch_rate * sin(roll) + yaw_rate * cos(roll)) / max(cos(pitch), 0.1)
-            gyro_turn = level_rate * interval if pitch_rate or yaw_rate else turn
+            gyro_turn = level_rate * interval
+            if not (pitch_rate or yaw_rate) and abs(turn) < YAW_LEAP + TOP_TURN_RATE * interval:
+                gyro_turn = turn  # This source states no rates.
             drift += min(drift_rate * interval, MAX_VARIANCE)
             turned += gyro_turn
             yaw_drift += self._yaw_drift_rate(odometry, interval) * interval

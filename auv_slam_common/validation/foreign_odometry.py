@@ -1,10 +1,11 @@
 """Holds another source's odometry against the vehicle's own gyro and depth sensor, where it has them."""
 
 from dataclasses import replace
-from math import hypot, inf, radians
+from math import degrees, hypot, inf, radians
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.records import DepthSample, ImuSample, Odometry
 from auv_slam_common.validation.conditioning import Conditioner
@@ -14,7 +15,8 @@ WINDOW = 2.0  # s
 LEAST_TURN = radians(4.0)  # in a window; less may be the gyro's bias
 PROOF = radians(30.0)  # of opposite turning, beyond all the turning that agreed
 DEPTH_TOLERANCE = 0.7  # m
-DEPTH_AGE = 2.0  # s
+DEPTH_AGE, IMU_AGE = 2.0, 0.3  # s
+NORTH_TOLERANCE = radians(15.0)
 
 
 class ForeignOdometry:
@@ -27,12 +29,14 @@ class ForeignOdometry:
         self._condition_depth = Conditioner(config, self._depth_faults)
         self._flat_depths = FlatDepthMonitor(self._depth_faults, may_be_barometer=True)
         self._depth = DepthSample(-inf, 0.0)
-        self._has_wrong_depth = False
+        self._imu, self._imu_q_base = ImuSample(-inf), so3.conjugate(config.imu.quaternion)
+        self._has_compared_north = self._has_wrong_depth = False
         self._z_correction = 0.0
 
     def add_reading(self, reading: object) -> None:
         if isinstance(reading, ImuSample) and (sample := self._condition(reading)):
             self._turns.add_imu(sample)
+            self._imu = sample
         elif isinstance(reading, DepthSample) and (depth := self._condition_depth(reading)):
             is_measured = self._flat_depths.is_measured(depth.time, depth.depth)
             if is_measured and not self._depth_faults.concerns:
@@ -43,6 +47,7 @@ class ForeignOdometry:
         if (odometry := self._condition(stated)) is None:
             return None
         self._turns.add_odometry(odometry)
+        self._compare_north(odometry)
         if abs(odometry.time - self._depth.time) < DEPTH_AGE:
             error = -self._depth.depth - self._sensor_height - odometry.pose.item(2)
             self._has_wrong_depth |= abs(error) > DEPTH_TOLERANCE and self._depth.depth > AIR
@@ -55,6 +60,18 @@ class ForeignOdometry:
         pose = odometry.pose.copy()
         pose[2] += self._z_correction
         return replace(odometry, pose=pose)
+
+    def _compare_north(self, odometry: Odometry) -> None:
+        orientation = self._imu.orientation
+        if self._has_compared_north or not orientation or abs(odometry.time - self._imu.time) > IMU_AGE:
+            return
+        self._has_compared_north = True
+        heading = so3.rpy_from_quaternion(so3.multiply(orientation, self._imu_q_base))[2]
+        if (apart := abs(wrap(heading - odometry.pose.item(5)))) > NORTH_TOLERANCE:
+            sentence = (
+                f"The odometry's heading is {degrees(apart):.0f}° from the IMU's; north is the odometry's."
+            )
+            self._tally.warn("odometry north", sentence)
 
 
 class _TurnComparison:

@@ -12,10 +12,12 @@ SEA_WATER = Pressure().density
 
 ABOVE_WATER = 0.7  # m; weather and noise do not put the sensor higher
 LEAST_AIR_PRESSURE = 55_000.0  # Pa, as on a lake at 4,800 m
+DEEPEST_SEA = 11_000.0  # m
 DEEPEST_GUESS = 100.0  # m
 FASTEST_DESCENT = 1.5  # m/s
 GREATEST_NOISE = 0.4  # m
 PROOF = 5  # impossible readings, more than there were possible ones since
+TOLERABLE_LEAPS = 0.15  # for each reading that is no leap
 DENSITY_MATTERS = 40.0  # m; deeper, fresh and sea water differ by over a metre
 
 _EVENT = "pressure scale"
@@ -45,29 +47,43 @@ class PressureGauge:
         self._guesses: list[_Scale] | None = None  # those that fit all readings, once the setting does not
         self._impossible = 0
         self._has_read = False
+        self._leaps, self._last_depth = 0.0, (-inf, 0.0)
         self._last = -inf, 0.0  # a time and a reading
 
     def depth(self, time: float, sea_depth: float) -> float | None:
         """`sea_depth` is a DepthSample's: the reading taken for absolute pascals in the sea."""
         reading = ATMOSPHERE + sea_depth * SEA_WATER * GRAVITY
-        if self._guesses is None:
-            depth = self._depth(reading, self._scale)
-            if depth >= -ABOVE_WATER:
-                self._impossible, self._has_read = max(self._impossible - 1, 0), True
-                if depth > DENSITY_MATTERS and self._assumes_sea_water:
-                    self._assumes_sea_water = False
-                    sentence = "Depths are for sea water. In fresh water, set `pressure.density: 1000`."
-                    self._tally.warn("water density", sentence)
-                return depth
-            if self._has_read and reading == 0:
-                return None  # a sensor that has dropped out
-            self._impossible += 1
-            if self._impossible < PROOF:
-                return None
-            if reading * PASCALS[self._scale.unit] >= LEAST_AIR_PRESSURE:
-                return self._lower_the_surface(reading)
-            self._guesses = [scale for scale in _GUESSES if scale != self._scale]
+        if self._guesses is not None:
+            return self._guess(time, reading, self._guesses)
+        depth = self._depth(reading, self._scale)
+        if -ABOVE_WATER <= depth <= DEEPEST_SEA:
+            self._impossible, self._has_read = max(self._impossible - 1, 0), True
+            self._watch(time, depth)
+            return depth
+        if self._has_read and reading == 0:
+            return None  # a sensor that has dropped out
+        self._impossible += 1
+        if self._impossible < PROOF:
+            return None
+        if depth < 0 and reading * PASCALS[self._scale.unit] >= LEAST_AIR_PRESSURE:
+            return self._lower_the_surface(reading)
+        self._guesses = [scale for scale in _GUESSES if scale != self._scale]
         return self._guess(time, reading, self._guesses)
+
+    def _watch(self, time: float, depth: float) -> None:
+        """A unit that is too small gives depths that are possible, but that change impossibly fast."""
+        (then, last), self._last_depth = self._last_depth, (time, depth)
+        if abs(depth - last) > GREATEST_NOISE + FASTEST_DESCENT * abs(time - then):
+            self._leaps += 1
+            if self._leaps > 2 * PROOF:
+                sentence = "The depth keeps changing faster than a vehicle can. Is `pressure.unit` right?"
+                self._tally.concern("depths erratic", sentence)
+        elif self._leaps > 0:
+            self._leaps -= TOLERABLE_LEAPS
+        if depth > DENSITY_MATTERS and self._assumes_sea_water:
+            self._assumes_sea_water = False
+            sentence = "Depths are for sea water. In fresh water, set `pressure.density: 1000`."
+            self._tally.warn("water density", sentence)
 
     def _depth(self, reading: float, scale: _Scale) -> float:
         """The hydrostatic equation: depth = (p − p_surface) / (density g)."""
@@ -103,7 +119,7 @@ class PressureGauge:
             settings = [f"`pressure.unit: {unit}`"] * (unit != self._scale.unit)
             settings += [f"`pressure.surface: {surface:.0f}`"] * (surface != self._scale.surface)
             self._report(
-                f"The pressure would put the vehicle above the water, so it was taken for "
+                f"The pressure gives an impossible depth, so it was taken for "
                 f"{'absolute' if surface else 'gauge'} pressure in {unit}. "
                 f"If that is right, set {' and '.join(settings)}."
             )

@@ -133,3 +133,10 @@ def test_hours_of_odometry_take_bounded_room_and_keep_their_span(monkeypatch):
     assert len(track.times) <= 200
     assert_allclose(np.diff(track.times[-100:]), 1)
     assert_allclose(track.motion(START, START + 7200)[0], [720, 0, 0])
+
+
+def test_a_reset_of_the_heading_of_a_source_without_rates_is_no_turn():
+    route = path(yaw=lambda t: 0.05 * t + 1.2 * (t > 10))
+    _, track, _ = remembered(replace(each, twist=0 * each.twist) for each in true_odometry(route, 20))
+    assert track.turned[-1] == pytest.approx(1.0, abs=0.02)
+    assert track.yaw_drift[-1] > 1

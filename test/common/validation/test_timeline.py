@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support.voyage import START, circle, depth_samples, during, dvl_reports, imu_samples, merged, path
 
@@ -86,39 +88,39 @@ def test_clocks_that_are_set_one_after_another_end_as_one_step():
 
 def test_a_sensor_that_restarts_with_another_clock_is_placed_by_the_others():
     kept = [not (isinstance(each, Beam) and during(each, 20, 31)) for each in STRAIGHT]
-    truth, given = (np.array(side)[kept].tolist() for side in (STRAIGHT, stepped(STRAIGHT, -9e5, 25, Beam)))
-    assert_times(mend(given)[0], truth, tolerance=0.1)
+    truth, fed = (np.array(side)[kept].tolist() for side in (STRAIGHT, stepped(STRAIGHT, -9e5, 25, Beam)))
+    assert_times(mend(fed)[0], truth, tolerance=0.1)
 
 
 @pytest.mark.parametrize("seconds", [1.5, 4, 33])
 @pytest.mark.parametrize("silent", [KINDS, Beam, ImuSample, (ImuSample, DvlReport)])
 @pytest.mark.parametrize("whole", [STRAIGHT, TURNING], ids=["straight", "turning"])
 def test_a_gap_is_no_step(whole, silent, seconds):
-    given = [each for each in whole if not (isinstance(each, silent) and during(each, 20, 20 + seconds))]
-    readings, _, tally = mend(given)
-    assert_times(readings, given, tolerance=0)
+    fed = [each for each in whole if not (isinstance(each, silent) and during(each, 20, 20 + seconds))]
+    readings, _, tally = mend(fed)
+    assert_times(readings, fed, tolerance=0)
     assert not tally.mended and bool(tally.warnings) == (silent is KINDS and seconds > 5)
 
 
 @pytest.mark.parametrize("speed", [1, 10])
 def test_without_a_turning_head_the_arrivals_tell_a_step_from_a_gap(speed):
     has_no_beam = [not isinstance(each, Beam) for each in STRAIGHT]
-    truth, given = (np.array(side)[has_no_beam].tolist() for side in (STRAIGHT, stepped(STRAIGHT, 3.0)))
-    assert_times(mend(given, [each.time / speed for each in truth])[0], truth)
-    assert_times(mend(given, [each.time / speed for each in given])[0], given)
+    truth, fed = (np.array(side)[has_no_beam].tolist() for side in (STRAIGHT, stepped(STRAIGHT, 3.0)))
+    assert_times(mend(fed, [each.time / speed for each in truth])[0], truth)
+    assert_times(mend(fed, [each.time / speed for each in fed])[0], fed)
 
 
 @pytest.mark.parametrize("error", [-DAYS, -3.0, 3.0, DAYS, np.nan])
 @pytest.mark.parametrize("seconds", [0.1, 0.6])
 def test_wild_stamps_pass_for_the_intake_to_refuse(error, seconds):
-    given = [
+    fed = [
         replace(each, time=each.time + error)
         if isinstance(each, ImuSample) and during(each, 19.99, 19.99 + seconds)
         else each
         for each in STRAIGHT
     ]
-    readings, _, tally = mend(given)
-    assert_times(readings, given, tolerance=0)
+    readings, _, tally = mend(fed)
+    assert_times(readings, fed, tolerance=0)
     assert not tally.warnings
 
 
@@ -130,9 +132,9 @@ def test_a_looping_bag_goes_back_to_its_start_even_after_a_step(live, size):
 
 
 def test_data_that_break_off_and_go_back_start_again_live_and_are_a_concern_in_a_recording():
-    given = TURNING + [each for each in TURNING if during(each, 13, 60)]
-    assert_times(mend(given)[0], given, (Beam, ImuSample))
-    readings, _, tally = mend(given, live=False)
+    fed = TURNING + [each for each in TURNING if during(each, 13, 60)]
+    assert_times(mend(fed)[0], fed, (Beam, ImuSample))
+    readings, _, tally = mend(fed, live=False)
     assert readings[-1].time == pytest.approx(START + 107, abs=0.3) and tally.concerns
 
 
@@ -150,3 +152,27 @@ def test_a_reference_is_continued_across_backward_steps_only():
     times = np.arange(100.0)
     times[10] = -500
     assert_allclose(continued(times - 2 * (times > 30) + 50 * (times > 60)), times + 50 * (times > 60))
+
+
+@settings(max_examples=40, deadline=None)
+@given(
+    st.lists(
+        st.tuples(
+            st.floats(0, 30),
+            st.sampled_from([0.4, 1.0, 6.0, 70.0, DAYS]),
+            st.sampled_from([-1, 1]),
+            st.sets(st.sampled_from(KINDS), min_size=1),
+        ),
+        max_size=3,
+    ),
+    st.booleans(),
+)
+def test_whatever_the_clocks_do_every_reading_comes_out_once(steps, live):
+    fed = STRAIGHT
+    for at, size, sign, kinds in steps:
+        fed = stepped(fed, sign * size, at, tuple(kinds))
+    readings, _, _ = mend(fed, live=live)
+    assert len(readings) == len(fed)
+    assert [each.angle for each in readings if isinstance(each, Beam)] == sorted(
+        each.angle for each in fed if isinstance(each, Beam)
+    )

@@ -225,3 +225,8 @@ def test_a_depth_that_freezes_is_a_concern(since, has_dvl):
 def test_a_depth_sensor_that_falls_silent_is_a_concern():
     _, tally = navigate(merged(imu(DIVING, 60), depth_samples(DIVING, 20, CONFIG)), CONFIG)
     assert "fell silent" in tally.concerns["depth lost"]
+
+
+def test_a_pressure_that_is_far_too_high_is_a_concern():
+    _, tally = dive_with_pressure(lambda _, depth: 100 * (SURFACE_PRESSURE + depth * PRESSURE_PER_METRE))
+    assert "pressure.unit" in tally.concerns["depths erratic"]
