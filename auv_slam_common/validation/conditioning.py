@@ -22,7 +22,7 @@ from auv_slam_common.records import (
 )
 from auv_slam_common.validation.head_angles import HeadAngleMonitor
 from auv_slam_common.validation.lost_lock import LockMonitor
-from auv_slam_common.validation.pressure import PressureGauge
+from auv_slam_common.validation.pressure import ABOVE_WATER, PROOF, PressureGauge
 
 MAX_BINS = 20_000
 MAX_RANGE = 2_000.0  # m
@@ -58,6 +58,7 @@ class Conditioner:
         self._head_angles = HeadAngleMonitor(tally)
         self._bottom_lock, self._water_lock = LockMonitor(tally), LockMonitor(tally)
         self._has_stated_covariance = False
+        self._depths_above_water = 0  # in a row, of the DVL
         self._gauge = PressureGauge(config.pressure, tally)
         sonar, imu = config.sonar, config.imu
         self._keeps_beams = (sonar.time_offset, sonar.angle_scale, sonar.angle_offset) == (0, 1, 0)
@@ -121,10 +122,20 @@ class Conditioner:
                 sentence = "The DVL states an impossible covariance; its scatter is used instead."
                 self._tally.warn("dvl covariances replaced", sentence)
         altitude = self._length("dvl", "altitude", report.altitude)
-        depth = self._length("dvl", "depth", report.depth)
+        depth = self._dvl_depth(self._length("dvl", "depth", report.depth))
         return DvlReport(
             report.time + self._config.dvl.time_offset, bottom, water, altitude, depth, covariance
         )
+
+    def _dvl_depth(self, depth: float | None) -> float | None:
+        if depth is None or depth >= -ABOVE_WATER:
+            self._depths_above_water = 0
+            return depth
+        self._depths_above_water += 1
+        if self._depths_above_water >= PROOF:
+            sentence = "The DVL's depth is above the water, and is not used. Check its unit, sign and zero."
+            self._tally.concern("dvl depths above the water", sentence)
+        return None
 
     def _velocity(self, time: float, stated: so3.Vector | None, lock: LockMonitor) -> so3.Vector | None:
         if stated is None:

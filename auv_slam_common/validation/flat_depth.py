@@ -7,7 +7,8 @@ from auv_slam_common.validation.repeats import Repeats
 
 FLAT = 0.02  # m; a depth that stays so near to its level is flat
 CREEP = 0.001  # m/s; the level follows so fast, as the air in a hull warms up
-AIR = 0.3  # m; a barometer reads no deeper
+AIR = 0.7  # m; a barometer reads no deeper
+SIGNS_OF_WATER = 5  # changes of level, which a barometer does not make
 PATIENCE = 10.0  # s
 TILT_ERROR = 0.05  # rad; by so much the DVL may take travel for climb
 UNEXPLAINED_CLIMB = 0.7  # m
@@ -15,8 +16,10 @@ CLIMB_ERROR = 0.02  # m/s
 
 
 class FlatDepthMonitor:
-    def __init__(self, tally: Tally, may_be_barometer: bool) -> None:
-        self._tally, self._may_be_barometer = tally, may_be_barometer
+    def __init__(self, tally: Tally, is_pressure: bool = True) -> None:
+        """A depth that is not made from a pressure may be an exact zero for good reason."""
+        self._tally, self._is_pressure = tally, is_pressure
+        self._may_be_barometer, self._changes = True, 0
         self._repeats = Repeats()
         self._level, self._flat_since, self._time = inf, inf, -inf
         self._risen = self._sunk = 0.0  # by the DVL, while the depth has been flat
@@ -34,8 +37,9 @@ class FlatDepthMonitor:
         is_stale = self._repeats.is_stale(time, (depth,))
         interval, self._time = time - self._time, time
         if abs(depth - self._level) > FLAT:
-            if self._may_be_barometer and abs(depth) > AIR:  # It was on deck, and is now in the water.
-                self._may_be_barometer = False
+            self._changes += 1
+            if self._may_be_barometer and (depth > AIR or self._changes > SIGNS_OF_WATER):
+                self._may_be_barometer = False  # It may have been on deck, but is now in the water.
                 self._tally.withdraw("depths of air")
             self._level, self._flat_since = depth, time
             self._risen = self._sunk = 0.0
@@ -44,7 +48,7 @@ class FlatDepthMonitor:
         self._level += max(-CREEP * interval, min(depth - self._level, CREEP * interval))
         if time - self._flat_since < PATIENCE:
             return True
-        if self._may_be_barometer and depth < AIR:
+        if self._may_be_barometer and (self._is_pressure or self._repeats.noisy_axes()):
             self._tally.concern(
                 "depths of air",
                 "The pressure stays that of air, as from a barometer in the hull, so it is not taken for "

@@ -27,7 +27,7 @@ class ForeignOdometry:
         # Faults of the depth sensor matter only in that they make it useless here.
         self._depth_faults = Tally()
         self._condition_depth = Conditioner(config, self._depth_faults)
-        self._flat_depths = FlatDepthMonitor(self._depth_faults, may_be_barometer=True)
+        self._flat_depths = FlatDepthMonitor(self._depth_faults)
         self._depth = DepthSample(-inf, 0.0)
         self._imu, self._imu_q_base = ImuSample(-inf), so3.conjugate(config.imu.quaternion)
         self._has_compared_north = self._has_wrong_depth = False

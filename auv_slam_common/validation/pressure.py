@@ -10,7 +10,7 @@ GRAVITY = 9.80665  # m/s²
 ATMOSPHERE = Pressure().surface
 SEA_WATER = Pressure().density
 
-ABOVE_WATER = 0.7  # m; weather and noise do not put the sensor higher
+ABOVE_WATER = 0.5  # m; weather and noise do not put the sensor higher
 LEAST_AIR_PRESSURE = 55_000.0  # Pa, as on a lake at 4,800 m
 DEEPEST_SEA = 11_000.0  # m
 DEEPEST_GUESS = 100.0  # m

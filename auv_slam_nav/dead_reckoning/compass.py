@@ -1,12 +1,12 @@
 """What becomes of the attitude sensor's heading, which may be absent, frozen, reset or disturbed."""
 
-from math import inf, pi, radians
+from math import inf, pi, radians, sqrt
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
-from auv_slam_nav.dead_reckoning.compass_guard import CompassGuard
+from auv_slam_nav.dead_reckoning.compass_guard import DISTURBANCE_TIME, CompassGuard
 from auv_slam_nav.dead_reckoning.frozen_heading import UnchangedHeading
 from auv_slam_nav.dead_reckoning.heading_filter import NO_NORTH, HeadingFilter
 
@@ -15,8 +15,10 @@ REPORT_AFTER = 10.0  # s without a heading
 SAME_HEADING = 1e-6  # rad
 # A jump from one reading to the next is a reset if it lasts so long, or at once if it lands on zero.
 RESET_PROOF = 120.0  # s
+JUMP_SIGMAS = 1.5  # times imu.heading_sigma: the error of a heading less its jump, until then
+ZERO_RESET_PROOF = 2.0  # s
 NEAR_ZERO = radians(1.5)
-ALIGNING = 90.0  # s; a sensor that jumps sooner after its start may only then have found north
+ALIGNING = 30.0  # s; a sensor that jumps sooner after its start may only then have found north
 
 _IDENTITY = 0.0, 0.0, 0.0, 1.0
 
@@ -28,7 +30,7 @@ class Compass:
         self.may_be_frozen = False  # since its very first reading, so that it cannot vouch for north
         self._filter, self._imu, self._tally = filter, config.imu, tally
         self._sigma = radians(config.imu.heading_sigma)
-        self._least_reset = config.nav.gate * self._sigma
+        self._gate, self._least_reset = config.nav.gate, config.nav.gate * self._sigma
         self._noise = (COMPASS_JITTER * self._sigma) ** 2
         self._turn_rate = 0.0
         self._last_heading: float | None = None
@@ -142,7 +144,7 @@ class Compass:
         self._jump = wrap(self._jump + jump)
         own_yaw = so3.rpy_from_quaternion(orientation)[2]
         if min(abs(own_yaw), abs(own_yaw - pi / 2)) < NEAR_ZERO:  # zero from east, or from north
-            self._jump_proven_at = time + REPORT_AFTER / 5
+            self._jump_proven_at = time + ZERO_RESET_PROOF
         elif time - self._first_heard > ALIGNING:
             self._jump_proven_at = time + RESET_PROOF
 
@@ -155,7 +157,8 @@ class Compass:
         sentence = "The compass disagreed with the gyro, and was set aside meanwhile."
         self._tally.warn("compass rejections", sentence)
         error = wrap(heading - filter.yaw)
-        is_all_jump = abs(wrap(error - self._jump)) < self._least_reset / 2 < abs(self._jump)
+        allowed = self._gate * sqrt(self._sigma**2 + filter.yaw_variance)
+        is_all_jump = abs(self._jump) > self._least_reset / 2 and abs(wrap(error - self._jump)) < allowed
         if time > self._jump_proven_at and is_all_jump:
             sentence = (
                 "The IMU's heading was reset in mid-dive; the jump was taken out, and north stays as it was."
@@ -164,6 +167,9 @@ class Compass:
             self._take_reset(self._reset + self._jump)
         elif self._reset and abs(wrap(error + self._reset)) < self._sigma < self._least_reset < abs(error):
             self._take_reset(0.0)  # It was a disturbance after all, and has faded.
+        elif is_all_jump:
+            noise = (JUMP_SIGMAS * self._sigma) ** 2 * 2 * DISTURBANCE_TIME / interval
+            filter.update(heading - self._jump, self._turn_rate, noise)
         elif steady := self.gate.disturbance(interval):
             filter.update(heading - steady[0], self._turn_rate, steady[1])
 

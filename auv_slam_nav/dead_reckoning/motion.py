@@ -68,8 +68,8 @@ class MotionEstimator:
             _Source("water track"),
             _Source("depth"),
         )
-        self._dvl_depths = FlatDepthMonitor(tally, may_be_barometer=False)
-        self._pressure_depths = FlatDepthMonitor(tally, may_be_barometer=True)
+        self._dvl_depths = FlatDepthMonitor(tally, is_pressure=False)
+        self._pressure_depths = FlatDepthMonitor(tally)
         self._travel_without_depth = 0.0
 
     def add_dvl(self, report: DvlReport, now: float, rates: Vector) -> None:

@@ -214,12 +214,12 @@ def test_a_wait_on_deck_is_no_barometer():
     assert not tally.warnings
 
 
-@pytest.mark.parametrize(("since", "has_dvl"), [(0, True), (10, True), (10, False)])
+@pytest.mark.parametrize(("since", "has_dvl"), [(0, True), (25, True), (25, False)])
 def test_a_depth_that_freezes_is_a_concern(since, has_dvl):
     def convert(t, depth):
-        return SURFACE_PRESSURE + (depth if t < since else 0.4) * PRESSURE_PER_METRE
+        return SURFACE_PRESSURE + (depth if t < since else 1.5) * PRESSURE_PER_METRE
 
-    assert "stuck at 0.40 m" in dive_with_pressure(convert, has_dvl=has_dvl)[1].concerns["depths frozen"]
+    assert "stuck at 1.50 m" in dive_with_pressure(convert, has_dvl=has_dvl)[1].concerns["depths frozen"]
 
 
 def test_a_depth_sensor_that_falls_silent_is_a_concern():
@@ -230,3 +230,10 @@ def test_a_depth_sensor_that_falls_silent_is_a_concern():
 def test_a_pressure_that_is_far_too_high_is_a_concern():
     _, tally = dive_with_pressure(lambda _, depth: 100 * (SURFACE_PRESSURE + depth * PRESSURE_PER_METRE))
     assert "pressure.unit" in tally.concerns["depths erratic"]
+
+
+@pytest.mark.parametrize(("level", "cause"), [(-10.0, "above the water"), (0.5, "barometer")])
+def test_a_false_depth_from_the_dvl_is_a_concern_too(level, cause):
+    rng = np.random.default_rng(0)
+    reports = [replace(each, depth=rng.normal(level, 5e-4)) for each in dvl(WEAVING, 30)]
+    assert cause in "".join(navigate(merged(imu(WEAVING, 30), reports), CONFIG)[1].concerns.values())
