@@ -234,14 +234,17 @@ def mountain_lake(dive: Dive, random: np.random.Generator) -> Planted:
 
 
 def z_down_odometry(dive: Dive, _: np.random.Generator) -> Planted:
-    """The vehicle's own dead reckoning, with y to the right and z down, in place of its sensors."""
+    """The vehicle's own dead reckoning, with y to the right and z down, beside its sonar and its IMU."""
     navigator, readings, signs = Navigator(dive.config), [], np.array([1, -1, -1, 1, -1, -1])
+    has_begun = False
     for reading in dive.readings:
         if isinstance(reading, Beam):
             readings.append(reading)
         elif isinstance(reading, DvlReport | DepthSample | ImuSample):
             odometry: list[Odometry] = navigator.add(reading)
             readings += [replace(each, pose=signs * each.pose, twist=signs * each.twist) for each in odometry]
+            has_begun = has_begun or bool(odometry)
+            readings += [reading] * (has_begun and isinstance(reading, ImuSample))
     return Planted(readings)
 
 
