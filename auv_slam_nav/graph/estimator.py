@@ -104,7 +104,7 @@ class GraphEstimator(Estimator):
         lever = np.eye(3)
         lever[:2, 2] = se2.perpendicular(pose[:2] - latest.pose[:2])
         covariance = lever.dot(latest.covariance).dot(lever.T) + tracker.covariance
-        errors = motion.errors(tracker.sweep, tracker.node[v.BIAS], tracker.bias_covariance, smoother.shared)
+        errors = motion.errors(tracker.window, tracker.node[v.BIAS], tracker.bias_covariance, smoother.shared)
         return replace(latest, pose=pose, covariance=covariance, odometry_errors=errors)
 
     def estimate(self) -> Estimate:

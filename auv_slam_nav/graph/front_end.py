@@ -8,7 +8,9 @@ from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.local_map import LocalMap
-from auv_slam_nav.graph.motion import MotionModel, Odometry, predicted
+from auv_slam_nav.graph.motion import MotionModel
+from auv_slam_nav.graph.motion_factor import predicted
+from auv_slam_nav.graph.preintegration import Increment
 from auv_slam_nav.graph.registration import Registration
 from auv_slam_nav.graph.scan_matcher import ScanMatcher, measured_motion
 from auv_slam_nav.graph.smoother import Smoother
@@ -29,12 +31,12 @@ class FrontEnd:
         self.matcher = ScanMatcher()
         self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
         self._path: GyroPath
-        self._odometry: Odometry | None = None  # from the previous node, unless a new chain begins
+        self._increment: Increment | None = None  # from the previous node, unless a new chain begins
         self._prior_covariance: Array
 
     def start(self, step: Step, pose: Array, position_sigma: float | None) -> int:
         """Adds a node that begins a chain of motion."""
-        self._path, self._odometry = self.motion.path(step), None
+        self._path, self._increment = self.motion.path(step), None
         node = self._smoother.add_nodes(np.append(pose, np.zeros(3)))
         self._smoother.add(self.motion.start(step, self._path, node, pose, position_sigma))
         return node
@@ -42,8 +44,8 @@ class FrontEnd:
     def predict(self, step: Step, covariance: Array) -> int:
         """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
         smoother, self._path = self._smoother, self.motion.path(step)
-        self._odometry = self.motion.odometry(step, self._path, self.motion.last)
-        factor = self.motion.factor(self._odometry, (0, 0), smoother.shared[v.DVL_YAW])
+        self._increment = self.motion.increment(step, self._path, self.motion.last)
+        factor = self.motion.factor(self._increment, (0, 0), smoother.shared)
         values, self._prior_covariance = predicted(
             factor, smoother.nodes[-1], smoother.shared, covariance[3:, 3:], alike=True
         )
@@ -57,13 +59,18 @@ class FrontEnd:
 
     def register(self, node: int) -> Registration | None:
         smoother, keyframes = self._smoother, self._keyframes
-        local_map = self.local_map(node, node - 1) if self._odometry and node in keyframes.walls else None
+        local_map = self.local_map(node, node - 1) if self._increment and node in keyframes.walls else None
         self.saw_walls = bool(local_map and keyframes.walls[node].sharpness.sum() >= CLEAR_WALLS)
-        if not (local_map and self._odometry):
+        if not (local_map and self._increment):
             return None
         prior = smoother.nodes[node].copy(), self._prior_covariance
         match = self.matcher.match(
-            keyframes.walls[node], local_map, prior, smoother.shared, keyframes.reach, self._odometry.interval
+            keyframes.walls[node],
+            local_map,
+            prior,
+            smoother.shared,
+            keyframes.reach,
+            self._increment.interval,
         )
         self._tally.count("matches" if match else "matches rejected")
         if match:
@@ -73,13 +80,13 @@ class FrontEnd:
 
     def add_motion_factor(self, node: int, match: Registration | None, shared_sigmas: Array) -> None:
         """Its noise includes what this very match has shown of dead reckoning's errors."""
-        if self._odometry is None:
+        if self._increment is None:
             return
         smoother, bias_covariance = self._smoother, self._prior_covariance[v.BIAS, v.BIAS]
         measured = measured_motion(match, smoother.nodes[node - 1], bias_covariance) if match else None
-        self.motion.learn(self._odometry, measured, smoother.shared, shared_sigmas)
-        smoother.add(self.motion.factor(self._odometry, (node - 1, node), smoother.shared[v.DVL_YAW]))
-        self.motion.advance(self._odometry)
+        self.motion.learn(self._increment, measured, smoother.shared, shared_sigmas)
+        smoother.add(self.motion.factor(self._increment, (node - 1, node), smoother.shared))
+        self.motion.advance(self._increment)
 
     def local_map(self, node: int, around: int) -> LocalMap | None:
         """For the scan of `node`, from the keyframes that are well connected to the node `around`."""

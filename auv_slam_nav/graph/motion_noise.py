@@ -5,6 +5,8 @@ from math import radians
 import numpy as np
 
 from auv_slam_common.arrays import Array
+from auv_slam_common.config import Config
+from auv_slam_common.odometry.history import BIAS_WALK
 from auv_slam_nav.graph.filter_bank import FilterBank
 
 # The hypotheses about an error that dead reckoning does not admit to. The first says that there is none.
@@ -23,13 +25,16 @@ WALK_SWITCHING = 0.05
 
 
 class MotionNoise:
-    def __init__(self, acceleration: float) -> None:
+    def __init__(self, config: Config) -> None:
+        self.gyro_walk = (
+            BIAS_WALK * radians(config.imu.gyro_bias)
+        ) ** 2  # what the bias's variance gains a second
         prior = np.append(
             SOUND_ODDS / (1 - SOUND_ODDS), np.full(len(ERROR_SIGMAS) - 1, 1 / len(ERROR_SIGMAS))
         )
         sigmas = ERROR_SIGMAS * np.array([[1], [1], [TURN_ERROR]])
         self._errors = FilterBank(sigmas**2, ERROR_TIMES, prior, ERROR_SWITCHING)
-        prior = np.exp(-0.5 * np.log(WALKS / (WALK_SHARE * acceleration)) ** 2)
+        prior = np.exp(-0.5 * np.log(WALKS / (WALK_SHARE * config.nav.acceleration)) ** 2)
         variances = np.tile(WALKS**2 * WALK_TIME / 2, (2, 1))
         self._velocities = FilterBank(variances, np.full(len(WALKS), WALK_TIME), prior, WALK_SWITCHING)
         self._first_velocity: Array | None = None

@@ -9,7 +9,8 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.config.sensors import Sonar
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.local_map import LocalMap
-from auv_slam_nav.graph.motion import MotionModel, predicted
+from auv_slam_nav.graph.motion import MotionModel
+from auv_slam_nav.graph.motion_factor import predicted
 from auv_slam_nav.graph.registration import register
 from auv_slam_nav.graph.surfels import surfels_of_scan
 from auv_slam_nav.slam.estimator import Step
@@ -23,7 +24,7 @@ class Tracker:
     ) -> None:
         """`covariance` is of the node and the shared values."""
         self._sonar, self._motion, self._local_map = sonar, motion, local_map
-        self.node, self.sweep = node, motion.last
+        self.node, self.window = node, motion.last
         self.covariance: Array = np.zeros((3, 3))  # of the pose, relative to the graph's newest node
         self._bias_and_shared = covariance[3:, 3:].copy()
 
@@ -33,12 +34,12 @@ class Tracker:
 
     def add(self, step: Step, shared: Array) -> bool:
         """Whether the partial scan fitted the map, and so has moved the state on to its time."""
-        if self._local_map is None or step.scan.time <= self.sweep.time:
+        if self._local_map is None or step.scan.time <= self.window.time:
             return False
         motion, path = self._motion, self._motion.path(step)
-        odometry = motion.odometry(step, path, self.sweep)
+        increment = motion.increment(step, path, self.window)
         prior, covariance = predicted(
-            motion.factor(odometry, (0, 0), shared[v.DVL_YAW]),
+            motion.factor(increment, (0, 0), shared),
             self.node,
             shared,
             self._bias_and_shared,
@@ -56,7 +57,7 @@ class Tracker:
         information = np.linalg.inv(covariance)
         posterior = np.linalg.inv(information + hessian)
         self.node = match.node - posterior.dot(gradient + information.dot(match.node - prior))
-        self.sweep, self.covariance = odometry.second, posterior[:3, :3]
+        self.window, self.covariance = increment.second, posterior[:3, :3]
         self._bias_and_shared[:3], self._bias_and_shared[:, :3] = 0, 0
         self._bias_and_shared[:3, :3] = posterior[v.BIAS, v.BIAS]
         return True
