@@ -1,7 +1,7 @@
 """The compass, which gives the map its north. The sonar and the gyro give it its shape, and judge it."""
 
 from enum import Enum
-from math import radians
+from math import exp, radians, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ MAX_SWING = 3.0  # σ; by so much the compass may turn the live frame
 AGREEMENT = 3.0  # σ from the median
 MAJORITY = 0.6
 STRAIGHTNESS = 0.15  # a drift leaves residuals about its line of less than this share of its size
+WANDER_TIME = 600.0  # s; over so long, the errors of the sonar's and the gyro's heading add up
 MAX_READINGS = 400
 MIN_READINGS = 6
 
@@ -50,6 +51,7 @@ class Compass:
         self._times: list[float] = []
         self._opinions: list[float] = []
         self._north = _North(Health.SOUND, 0.0, self._sigma)
+        self._wander = 0.0  # the variance of the heading by sonar and gyro, which the compass is judged by
         self.refused = 0
 
     @property
@@ -70,6 +72,10 @@ class Compass:
         """A new chain of motion begins with this node."""
         self._first, self._times, self._opinions = node, [], []
 
+    def add_wander(self, variance: float, interval: float) -> None:
+        """The heading by sonar and gyro has gained so much variance since the last scan."""
+        self._wander = self._wander * exp(-interval / WANDER_TIME) + variance
+
     def factor(self, step: Step, node: int, tracked: bool, blind: bool) -> Factors:
         """None where the reading would swing the map. `tracked`: the sonar has fixed this node's heading.
 
@@ -86,7 +92,7 @@ class Compass:
             self.refused += 1
             return Factors.none(v.SIZE)
         share = min(max(scan.time - scan.previous_time, scan.duration, 0.1) / (2 * ERROR_TIME), 1)
-        return _heading_factor(node, heading, variance / share, GATE**2 * share, blind)
+        return _heading_factor(node, heading, variance / share, GATE**2 * share * (1 + self._wander / variance), blind)
 
     def turn_to_north(self) -> bool:
         """After the dive, gives the map the north that all readings together show. True if it changed."""
@@ -118,7 +124,7 @@ class Compass:
             return True
         swing = se2.wrap(first_heading - self._first_heading)
         swings_too_far = abs(swing) > MAX_SWING * self._sigma and swing * miss > 0 and not self._is_held()
-        return miss**2 < GATE**2 * max(variance, self._sigma**2) and not swings_too_far
+        return miss**2 < GATE**2 * (max(variance, self._sigma**2) + self._wander) and not swings_too_far
 
     def _judge(self, time: float, opinion: float) -> None:
         last = self._opinions[-1] if self._opinions else opinion
@@ -131,12 +137,13 @@ class Compass:
         self._north = _North(Health.SOUND, median, self._sigma / 2)
         if len(times) < MIN_READINGS:
             return
+        tolerance = AGREEMENT * sqrt(self._sigma**2 + self._wander)
         centred = times - times.mean()
         slope = centred.dot(opinions) / centred.dot(centred)
         drift, scatter = abs(slope) * times[-1], float(np.std(opinions - slope * centred))
-        if drift > AGREEMENT * self._sigma and scatter < STRAIGHTNESS * drift:
+        if drift > tolerance and scatter < STRAIGHTNESS * drift:
             self._north = _North(Health.DRIFTING, self._opinions[0], self._sigma)
-        elif np.mean(np.abs(opinions - median) < AGREEMENT * self._sigma) < MAJORITY:
+        elif np.mean(np.abs(opinions - median) < tolerance) < MAJORITY:
             self._north = _North(Health.DISTURBED, median, float(np.std(opinions)))
 
     def _is_held(self) -> bool:

@@ -157,6 +157,7 @@ class GraphEstimator(Estimator):
 
     def _optimize(self, step: Step, node: int, tracked: bool) -> None:
         smoother = self._smoother
+        self._compass.add_wander(self._front_end.turn_variance, step.scan.time - step.scan.previous_time)
         smoother.add(self._compass.factor(step, node, tracked, blind=node not in self._keyframes.walls))
         # With nothing to measure it against, least squares would shrink the map to shrink its residuals.
         freedom = max(self._front_end.motion.trusted_share, LEAST_SCALE_FREEDOM)
@@ -213,6 +214,9 @@ class GraphEstimator(Estimator):
         front_end, nodes = self._front_end, self._smoother.nodes
         outward = pose[:2] - nodes[1, :2]
         outward /= max(np.hypot(*outward), 1e-9)
+        scale = v.WIDTH + v.SCALE
+        by_scale = outward.dot(self._covariance[:2, scale]) ** 2 / self._covariance[scale, scale]
+        radial_variance = max(outward.dot(self._covariance[:2, :2]).dot(outward) - by_scale, 0.0)
         is_placed = self._map.relocalizer.confirmed
         return Evidence(
             saw_walls=front_end.saw_walls,
@@ -221,7 +225,7 @@ class GraphEstimator(Estimator):
             velocity_error=float(np.sqrt(front_end.motion.noise.error_variances[:2].max())),
             direction_error=self._smoother.shared.item(v.DVL_YAW),
             distance=float(np.hypot(*(pose[:2] - nodes[self._nodes[-2:][0], :2]))) * is_placed,
-            radial_sigma=float(np.sqrt(outward.dot(self._covariance[:2, :2]).dot(outward))) * is_placed,
+            radial_sigma=float(np.sqrt(radial_variance)) * is_placed,
             closed_loop=closure is not None,
         )
 
@@ -231,7 +235,9 @@ class GraphEstimator(Estimator):
         sigma = np.hypot(SOUND_SPEED_SIGMA, SCALE_SHARE_SIGMA * self._smoother.shared[v.SCALE])
         widened: Array = covariances + outer(sigma * (poses - start) * (1, 1, 0))
         if north_error := self._compass.north_error:
-            widened += north_covariance(poses, start, north_error)
+            # A large turn moves a point along an arc, and so also toward the start.
+            inward = north_error**2 * (poses - start) * (1, 1, 0)
+            widened += north_covariance(poses, start, north_error) + outer(inward)
         return widened
 
     def _shared_sigmas(self) -> Array:

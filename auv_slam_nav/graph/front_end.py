@@ -30,6 +30,7 @@ class FrontEnd:
         self.motion = MotionModel(config)
         self.matcher = ScanMatcher()
         self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
+        self.turn_variance = 0.0  # of the turn from the previous scan to the last
         self._path: GyroPath
         self._increment: Increment | None = None  # from the previous node, unless a new chain begins
         self._prior_covariance: Array
@@ -87,6 +88,9 @@ class FrontEnd:
         self.motion.learn(self._increment, measured, smoother.shared, shared_sigmas)
         smoother.add(self.motion.factor(self._increment, (node - 1, node), smoother.shared))
         self.motion.advance(self._increment)
+        self.turn_variance = self._prior_covariance.item(2, 2)
+        if measured:
+            self.turn_variance = 1 / (1 / self.turn_variance + 1 / measured[1].item(2, 2))
 
     def local_map(self, node: int, around: int) -> LocalMap | None:
         """For the scan of `node`, from the keyframes that are well connected to the node `around`."""

@@ -64,6 +64,7 @@ def carried_forward(pose: Array, time: float, errors: OdometryErrors, track: Tra
 def _remaining_share(errors: OdometryErrors, track: Track, intervals: Array) -> Array:
     """Of the velocity bias, in each step of the track."""
     late = np.maximum(track.times[1:] - errors.bias_until, 0)
-    error_times = np.sqrt((track.drift[1:] - track.drift[:-1]) / intervals + 1e-12) / errors.acceleration
+    drift_rates = (track.drift[1:] - track.drift[:-1]) / intervals
+    error_times = np.sqrt(np.maximum(drift_rates, 1e-12)) / errors.acceleration
     fading = np.cumsum(np.maximum(1 / error_times - 1 / LASTING, 0) * np.minimum(intervals, late))
     return np.asarray(np.maximum(np.exp(-fading), errors.lasting_share * np.exp(-late / errors.lasting_time)))
