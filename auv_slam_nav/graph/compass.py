@@ -1,11 +1,13 @@
 """The compass, which gives the map its north. The sonar and the gyro give it its shape, and judge it."""
 
+from collections import deque
 from enum import Enum
 from math import exp, radians, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.history import NO_COMPASS
@@ -16,7 +18,7 @@ from auv_slam_nav.slam.estimator import Step
 
 ERROR_TIME = 60.0  # s; so long an error of the navigation filter's heading lasts
 GATE = 4.0  # σ
-MAX_SWING = 3.0  # σ; by so much the compass may turn the live frame
+MAX_SWING = 2.0  # σ; by so much the compass may turn the live frame
 AGREEMENT = 3.0  # σ from the median
 MAJORITY = 0.6
 STRAIGHTNESS = 0.15  # a drift leaves residuals about its line of less than this share of its size
@@ -52,6 +54,8 @@ class Compass:
         self._opinions: list[float] = []
         self._north = _North(Health.SOUND, 0.0, self._sigma)
         self._wander = 0.0  # the variance of the heading by sonar and gyro, which the compass is judged by
+        self._withheld: deque[Factors] = deque(maxlen=MAX_READINGS)
+        self._is_drift_undone = False
         self.refused = 0
 
     @property
@@ -88,27 +92,51 @@ class Compass:
         if variance >= NO_COMPASS:
             return Factors.none(v.SIZE)
         heading = float(np.interp(scan.time, track.times, track.poses[:, 5]))
-        if not self._admits(scan.time, heading, variance, node, tracked):
-            self.refused += 1
-            return Factors.none(v.SIZE)
         share = min(max(scan.time - scan.previous_time, scan.duration, 0.1) / (2 * ERROR_TIME), 1)
-        return _heading_factor(node, heading, variance / share, GATE**2 * share * (1 + self._wander / variance), blind)
+        threshold = GATE**2 * share * (1 + self._wander / variance)
+        factor = _heading_factor(node, heading, variance / share, threshold, blind)
+        if self._admits(scan.time, heading, variance, node, tracked):
+            return factor
+        self._withheld.append(factor)
+        self.refused += 1
+        return Factors.none(v.SIZE)
+
+    def undo_drift(self) -> bool:
+        """A drift passes for deviation at first. Once it shows, its pull is taken back. True if it was."""
+        if self.health is not Health.DRIFTING or self._is_drift_undone or self._is_held():
+            return False
+        self._is_drift_undone = True
+        self._turn_map()
+        return True
 
     def turn_to_north(self) -> bool:
-        """After the dive, gives the map the north that all readings together show. True if it changed."""
-        smoother, north = self._smoother, self._north
-        if not self.north_error:
+        """After the dive, gives the map the north that all readings together show. True if it may change."""
+        smoother = self._smoother
+        if not (self.north_error or self._withheld):
             return False
+        if self.north_error:
+            self._turn_map()
+        for factor in self._withheld:
+            if smoother.free[factor.keys[0, 1]] and self._agree(factor).all():
+                smoother.add(factor)
+                self.refused -= 1
+        self._opinions, self._withheld = [], deque()
+        return True
+
+    def _turn_map(self) -> None:
+        smoother, north = self._smoother, self._north
         pivot = smoother.nodes[self._first, v.POSE].copy()
         turned = np.append(pivot[:2], north.first_heading)
         smoother.nodes[1:, v.POSE] = se2.compose(turned, se2.between(pivot, smoother.nodes[1:, v.POSE]))
-        factors = smoother.factors
-        misses = se2.wrap(factors.linearization_points[:, 2] - smoother.nodes[factors.keys[:, 1], 2])
-        still_agree = (np.abs(misses) < AGREEMENT * self._sigma) & (north.health is Health.SOUND)
-        smoother.keep_factors((factors.kinds != Kind.COMPASS) | still_agree)
-        smoother.add(_heading_factor(self._first, north.first_heading, north.sigma**2, np.inf, blind=False))
-        self._opinions = []
-        return True
+        smoother.keep_factors((smoother.factors.kinds != Kind.COMPASS) | self._agree(smoother.factors))
+        # Only this one is left if the compass is not sound. Otherwise it just keeps the graph solvable.
+        variance = np.pi**2 if north.health is Health.SOUND else north.sigma**2
+        smoother.add(_heading_factor(self._first, north.first_heading, variance, np.inf, blind=False))
+
+    def _agree(self, factors: Factors) -> Array:
+        """Which of these compass factors fit the map as it is now."""
+        misses = se2.wrap(factors.linearization_points[:, 2] - self._smoother.nodes[factors.keys[:, 1], 2])
+        return np.asarray((np.abs(misses) < GATE * self._sigma) & (self.health is Health.SOUND))
 
     def _admits(self, time: float, heading: float, variance: float, node: int, tracked: bool) -> bool:
         nodes, offset = self._smoother.nodes, self._smoother.shared.item(v.COMPASS_OFFSET)
@@ -141,7 +169,7 @@ class Compass:
         centred = times - times.mean()
         slope = centred.dot(opinions) / centred.dot(centred)
         drift, scatter = abs(slope) * times[-1], float(np.std(opinions - slope * centred))
-        if drift > tolerance and scatter < STRAIGHTNESS * drift:
+        if drift > AGREEMENT * self._sigma + sqrt(self._wander) and scatter < STRAIGHTNESS * drift:
             self._north = _North(Health.DRIFTING, self._opinions[0], self._sigma)
         elif np.mean(np.abs(opinions - median) < tolerance) < MAJORITY:
             self._north = _North(Health.DISTURBED, median, float(np.std(opinions)))

@@ -163,6 +163,8 @@ class GraphEstimator(Estimator):
         freedom = max(self._front_end.motion.trusted_share, LEAST_SCALE_FREEDOM)
         smoother.shared_sigmas[v.SCALE] = freedom * self._scale_sigma
         self._solve(node)
+        if self._compass.undo_drift():
+            self._solve(node)
 
     def _close_loop(self, node: int, connected: Array) -> Closure | None:
         """The closure, if one was found and the graph agrees with it."""

@@ -15,8 +15,8 @@ MIN_OVERLAP = 0.15
 BASIN = 0.05  # of the sonar's range: from so far off, ICP converges
 POOR_FIT = 0.75  # of the usual fit
 MISFIT = 0.5  # likewise
-CLEARLY_BETTER = 1.3, 4.0  # times the support, and so much more
-OVERRULING_SUPPORT = 10.0  # more still, for a pose that dead reckoning rules out
+BETTER = 1.1, 3.0  # times the support, and so much more
+OVERRULING = 1.3, 14.0  # the same, for a pose that dead reckoning rules out
 RULED_OUT = 4.0  # σ
 WRONG_VELOCITY = np.array([0.2, 0.2, 0.008])  # m/s and rad/s; the σ of a dead reckoning that lies
 
@@ -53,7 +53,7 @@ class ScanMatcher:
     def _is_better(
         self, rival: Registration, best: Registration | None, mean: Array, covariance: Array
     ) -> bool:
-        times, more = CLEARLY_BETTER
+        times, more = BETTER
         miss = se2.difference(rival.node[v.POSE], mean[v.POSE])
         if miss.dot(np.linalg.solve(covariance[:3, :3], miss)) > RULED_OUT**2:
             # Sliding along a bare wall gains support just by overlapping more, and is no evidence.
@@ -65,7 +65,7 @@ class ScanMatcher:
                 or slide.dot(np.linalg.solve(covariance[:2, :2], slide)) > 4
             ):
                 return False
-            more += OVERRULING_SUPPORT
+            times, more = OVERRULING
         return rival.support > times * (best.support if best else 0.0) + more
 
 

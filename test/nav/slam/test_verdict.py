@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from auv_slam_nav.slam.estimator import PoseEstimate, Status
+from auv_slam_nav.slam.evidence import Evidence
+from auv_slam_nav.slam.verdict import Judge, Verdict
+
+FITS = Evidence(saw_walls=True, fit=0.9, distance=5.0), Status.TRACKING
+MISFITS = Evidence(saw_walls=True, misfit=True, fit=0.1, distance=5.0), Status.TRACKING
+OPEN_WATER = Evidence(distance=5.0), Status.DEAD_RECKONING
+
+
+def judged(scans, confirmed=True):
+    judge = Judge()
+    for evidence, status in scans:
+        judge.add(estimate := PoseEstimate(np.zeros(3), np.eye(3), status, evidence, confirmed))
+    return judge, judge.widened(estimate)
+
+
+@pytest.mark.parametrize(
+    ("scans", "verdict", "words"),
+    [
+        ([FITS] * 40 + [MISFITS] * 2, Verdict.GOOD, ""),
+        ([FITS] * 40 + [OPEN_WATER] * 10, Verdict.GOOD, ""),
+        ([FITS] * 40 + [OPEN_WATER] * 30, Verdict.DOUBTFUL, "For 150 m the sonar corrected nothing"),
+        ([FITS] * 40 + [MISFITS] * 6, Verdict.DOUBTFUL, "In 6 of 46 scans"),
+        ([FITS, MISFITS] * 10, Verdict.BAD, "did not fit"),
+        ([(Evidence(True, fit=0.4), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 40 %"),
+        ([(Evidence(True, radial_sigma=5.0), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "uncertain"),
+        ([(Evidence(), Status.LOST)] * 3, Verdict.BAD, "not found itself"),
+    ],
+)
+def test_the_verdict_of_a_dive(scans, verdict, words):
+    judgement = judged(scans)[0].whole_dive
+    assert judgement.verdict is verdict
+    assert words in " ".join(judgement.reasons)
+    assert bool(judgement.reasons) == (verdict is not Verdict.GOOD)
+
+
+def test_a_place_that_the_map_has_not_confirmed_is_doubtful():
+    assert judged([FITS] * 3, confirmed=False)[0].present.verdict is Verdict.DOUBTFUL
+
+
+def test_misfits_end_tracking_and_widen_the_covariance_until_loops_close():
+    _, good = judged([FITS] * 10)
+    np.testing.assert_array_equal(good.covariance, np.eye(3))
+    judge, bad = judged([FITS] * 10 + [MISFITS] * 8)
+    assert (judge.present.verdict, bad.status) == (Verdict.BAD, Status.DEAD_RECKONING)
+    assert bad.covariance[0, 0] > 25
+
+    closing = Evidence(True, closed_loop=True), Status.TRACKING
+    judge, mended = judged([FITS] * 10 + [MISFITS] * 8 + [closing] * 16)
+    assert (judge.present.verdict, mended.status) == (Verdict.GOOD, Status.TRACKING)
+    assert mended.covariance[0, 0] < 1.1
