@@ -18,6 +18,7 @@ _KERNEL_WIDTHS = (2.0, 1.5, 1.0, 0.7, 0.5, 0.5)  # one for each iteration
 _HIT = 0.7  # across a wall, and twice that from an object
 _CLEARANCE = 2.0  # a point this near to a surface does not contradict it
 _PAIRING = 3.0
+_SUBMAP_SIGMA = 0.3
 
 _NEIGHBOURS = 3
 _FACING = cos(radians(40.0))
@@ -43,6 +44,7 @@ class _Pairs:
     """For k poses and n points of the query."""
 
     points: Array  # (k, n, 2) in the map
+    partners: Array  # (k, n) index of the paired point of the map
     gaps: Array  # (k, n, 2) from the paired point of the map
     projections: Array  # (k, n, 2, 2) onto the directions in which a gap counts; zero without a pair
     misses: Array  # (k, n) the length of the gap that counts, in cells; infinite without a pair
@@ -56,18 +58,37 @@ def align(query: Query, known: Submap, poses: Array, cell: float) -> Fits:
     the wall's normal (for an object, P = I), and w is the Geman-McClure weight.
     """
     coarseness = cell / known.cell
-    damping = _DAMPING * np.diag([1, 1, query.radius**2])
     for width in np.array(_KERNEL_WIDTHS) * np.linspace(coarseness, 1, len(_KERNEL_WIDTHS)):
         pairs = _pairs(query, known, poses, _PAIRING * coarseness)
-        weights = query.weights / (1 + (pairs.misses / width) ** 2) ** 2
-        jacobians = np.zeros((*weights.shape, 2, 3))
-        jacobians[..., :2] = np.eye(2)
-        jacobians[..., 2] = se2.perpendicular(pairs.points - poses[:, None, :2])
-        weighted = (weights[..., None, None] * pairs.projections @ jacobians).reshape(len(poses), -1, 3)
-        information = weighted.swapaxes(1, 2) @ jacobians.reshape(len(poses), -1, 3)
-        gradient = weighted.swapaxes(1, 2) @ pairs.gaps.reshape(len(poses), -1, 1)
-        poses = poses - np.linalg.solve(information + damping, gradient)[..., 0]
+        information, gradient = _normal_equations(query, pairs, poses, width)
+        poses = poses - np.linalg.solve(information + _damping(query), gradient)[..., 0]
     return evaluate(query, known, poses)
+
+
+def constraint(query: Query, known: Submap, pose: Array) -> tuple[int, Array]:
+    """The index of the keyframe that saw most of the overlap, and the pose's covariance relative to it.
+
+    However many points overlap, they count as one measurement, since a submap is wrong as a whole.
+    """
+    pairs = _pairs(query, known, pose[None], _PAIRING)
+    information = _normal_equations(query, pairs, pose[None], _HIT)[0][0]
+    sources = known.sources[pairs.partners[pairs.misses < _HIT]]
+    covariance = (_SUBMAP_SIGMA * known.cell) ** 2 * np.linalg.inv(information + _damping(query))
+    return int(np.bincount(sources).argmax()), covariance
+
+
+def _damping(query: Query) -> Array:
+    return np.asarray(_DAMPING * np.diag([1, 1, query.radius**2]))
+
+
+def _normal_equations(query: Query, pairs: _Pairs, poses: Array, width: float) -> tuple[Array, Array]:
+    weights = query.weights / (1 + (pairs.misses / width) ** 2) ** 2
+    jacobians = np.zeros((*weights.shape, 2, 3))
+    jacobians[..., :2] = np.eye(2)
+    jacobians[..., 2] = se2.perpendicular(pairs.points - poses[:, None, :2])
+    weighted = (weights[..., None, None] * pairs.projections @ jacobians).reshape(len(poses), -1, 3)
+    transposed = weighted.swapaxes(1, 2)
+    return transposed @ jacobians.reshape(weighted.shape), transposed @ pairs.gaps.reshape(len(poses), -1, 1)
 
 
 def evaluate(query: Query, known: Submap, poses: Array) -> Fits:
@@ -76,7 +97,7 @@ def evaluate(query: Query, known: Submap, poses: Array) -> Fits:
     is_near_miss = np.isfinite(pairs.misses) & ~is_hit & ~query.is_object
     is_conflict = is_near_miss | (known.is_clear(pairs.points) & (pairs.clearances > _CLEARANCE) & ~is_hit)
     seen_through = [_count_seen_through(query, known, pose) / len(query.submap.points) for pose in poses]
-    cost = _CONFLICT_COST / (1 + known.clutter / _HEAVY_CLUTTER)
+    cost = _CONFLICT_COST / (1 + max(known.clutter, query.submap.clutter) / _HEAVY_CLUTTER)
     return Fits(poses, is_hit @ query.weights, is_conflict @ query.weights + seen_through, cost)
 
 
@@ -106,4 +127,4 @@ def _pairs(query: Query, known: Submap, poses: Array, reach: float) -> _Pairs:
     projections[are_objects] = np.eye(2) / 2
     misses = np.where(are_objects, np.linalg.norm(gaps, axis=-1) / 2, np.abs(np.sum(across * gaps, axis=-1)))
     misses = np.where(is_paired, misses / known.cell, np.inf)
-    return _Pairs(points, gaps, projections, misses, distances[..., 0] / known.cell)
+    return _Pairs(points, other, gaps, projections, misses, distances[..., 0] / known.cell)

@@ -6,20 +6,22 @@ from math import radians
 import numpy as np
 from scipy.linalg import block_diag
 
-from auv_slam_common.arrays import Array
+from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import Factors, Kind
 from auv_slam_nav.graph.keyframes import Keyframes
+from auv_slam_nav.graph.loops.alignment import constraint
 from auv_slam_nav.graph.loops.proximity import (
+    VISIT,
     largest_sigma,
     likeliest_place,
     relative_covariances,
     spread_out,
     within,
 )
-from auv_slam_nav.graph.loops.recognition import PlaceRecognizer, Recognition, Standard
+from auv_slam_nav.graph.loops.recognition import PlaceRecognizer, Prior, Recognition, Standard
 from auv_slam_nav.graph.loops.search import GATE, Query
 from auv_slam_nav.graph.loops.submap import Submap, fuse
 from auv_slam_nav.graph.registration import MATCH_CHI2_THRESHOLD, Registration, register
@@ -38,11 +40,13 @@ MAX_QUERY_BLUR = 1.5  # cells; the σ of its oldest scan relative to the latest
 MIN_QUERY_POINTS = 15
 MIN_OVERLAP = 0.35
 MIN_INLIERS = 20
+MIN_FIT = 0.45
 CHI2_THRESHOLD = 40.0
-PATIENCE = 3  # after so many failures where the map should fit, the graph's covariance is inflated
+VISIT_HOPS = 3
+PATIENCE = 3  # after so many misfits, the graph's covariance is inflated
 
-LOOP = Standard(min_score=0.2, searches=2)
-AGAINST_THE_GRAPH = Standard(min_score=0.2, searches=3)
+LOOP = Standard(min_score=0.1, searches=2)
+AGAINST_THE_GRAPH = Standard(min_score=0.1, searches=3)
 GIVEN_POSE = Standard(min_score=0.4, searches=2)
 WHOLE_MAP = Standard(min_score=0.4, searches=3)
 
@@ -61,7 +65,8 @@ class LoopCloser:
         self._tally = tally
         self._nearby, self._anywhere = PlaceRecognizer(), PlaceRecognizer()
         self._whole_map: Submap | None = None  # kept while the vehicle is sought in it
-        self._failures = 0
+        self._misfits = 0  # scans that should have fitted the map since the last closure
+        self._failed_last = False
 
     def close(
         self, node: int, connected: Array, recent: list[int], own: Array, relocalizer: Relocalizer
@@ -80,32 +85,39 @@ class LoopCloser:
         return closure or self._close_loop(node, unconnected[unconnected > last], recent, own)
 
     def _close_loop(self, node: int, candidates: Array, recent: list[int], own: Array) -> Closure | None:
-        place = likeliest_place(self._smoother, self._keyframes, node, candidates, float(largest_sigma(own)))
+        # An uncertain place that cannot be recognised must not keep the others from being tried.
+        nearest = self._failed_last and node % 2 == 0
+        sigma = float(largest_sigma(own))
+        place = likeliest_place(self._smoother, self._keyframes, node, candidates, sigma, nearest)
         if place is None:
-            self._failures = 0
+            self._misfits, self._failed_last = 0, False
             return None
         anchor, covariance = place
-        is_inconsistent = self._failures >= PATIENCE
-        if is_inconsistent:
-            covariance = self._inflated(covariance)
+        is_inconsistent = self._misfits >= PATIENCE
+        window = self._inflated(covariance) if is_inconsistent else covariance
 
-        closure = None
-        if largest_sigma(covariance) < CERTAIN * self._keyframes.reach:
-            if match := self._verified(node, self._smoother.nodes[node, v.POSE], covariance, own, candidates):
-                closure = Closure(
-                    [match.factors(node, self._smoother.shared)], CHI2_THRESHOLD, searched=False
-                )
-        elif (query := self._query(node, recent)) and (known := self._around(query, candidates, covariance)):
-            standard = AGAINST_THE_GRAPH if is_inconsistent else LOOP
-            found = self._recognize(self._nearby, query, known, covariance, standard)
-            if found.pose is not None:
-                limit = np.inf if is_inconsistent else CHI2_THRESHOLD
-                closure = self._closure_at(node, found.pose, known, own, limit)
-            elif found.fits and not found.is_ambiguous:
-                return None
-        self._failures = (
-            0 if closure else self._failures + (is_inconsistent or self._should_fit(node, anchor))
-        )
+        closure, fits = None, False
+        if largest_sigma(window) < CERTAIN * self._keyframes.reach:
+            if match := self._verified(node, self._smoother.nodes[node, v.POSE], window, own, candidates):
+                factors = match.factors(node, self._smoother.shared)
+                closure = Closure([factors], CHI2_THRESHOLD, searched=False)
+        elif query := self._query(node, recent):
+            # Visits that the graph has not joined yet would blur each other, so it takes only the anchor's.
+            hops = VISIT_HOPS + int(2 * GATE * largest_sigma(window) / self._keyframes.reach)
+            is_joined = self._keyframes.connected_to(anchor, hops)[candidates]
+            visit = candidates[is_joined | (np.abs(candidates - anchor) < VISIT / 2)]
+            if known := self._around(query, visit, window):
+                standard = AGAINST_THE_GRAPH if is_inconsistent else LOOP
+                found = self._recognize(self._nearby, query, known, Prior(covariance, window), standard)
+                fits, limit = found.fits, np.inf if is_inconsistent else CHI2_THRESHOLD
+                if found.pose is not None:
+                    closure = self._closure_at(node, found.pose, query, known, own, limit)
+
+        self._failed_last = closure is None
+        if closure:
+            self._misfits = 0
+        elif not fits and self._should_fit(node, anchor):
+            self._misfits += 1
         return closure
 
     def _relocalize(
@@ -121,9 +133,9 @@ class LoopCloser:
             and (known := self._around(query, mapped, place[1]))
         ):
             standard = WHOLE_MAP if relocalizer.lost else GIVEN_POSE
-            found = self._recognize(self._anywhere, query, known, place[1], standard)
+            found = self._recognize(self._anywhere, query, known, Prior(place[1]), standard)
             if found.pose is not None:
-                return self._closure_at(node, found.pose, known, own, np.inf)
+                return self._closure_at(node, found.pose, query, known, own, np.inf)
             if found.fits:
                 return None
             if self._should_fit(node, place[0]):
@@ -136,15 +148,17 @@ class LoopCloser:
         covariance = np.diag(
             [ANYWHERE**2, ANYWHERE**2, np.pi**2 if relocalizer.distrusts_compass else own[2, 2]]
         )
-        found = self._recognize(self._anywhere, query, self._whole_map, covariance, WHOLE_MAP)
+        found = self._recognize(self._anywhere, query, self._whole_map, Prior(covariance), WHOLE_MAP)
         return (
-            None if found.pose is None else self._closure_at(node, found.pose, self._whole_map, own, np.inf)
+            None
+            if found.pose is None
+            else self._closure_at(node, found.pose, query, self._whole_map, own, np.inf)
         )
 
     def _inflated(self, covariance: Array) -> Array:
-        growth = min(self._failures / PATIENCE, 5.0)
+        growth = min(self._misfits / PATIENCE, 5.0)
         sigma = 2 * CERTAIN * self._keyframes.reach * growth
-        floor = np.diag(np.square([sigma, sigma, radians(2.0) * growth]))
+        floor = np.diag(np.square([sigma, sigma, radians(2.0) * min(growth, 2)]))
         return np.asarray((1 + growth / 2) * covariance + floor)
 
     def _should_fit(self, node: int, anchor: int) -> bool:
@@ -184,26 +198,27 @@ class LoopCloser:
         return fuse(self._keyframes, self._smoother, nodes.tolist(), cell)
 
     def _recognize(
-        self, recognizer: PlaceRecognizer, query: Query, known: Submap, covariance: Array, standard: Standard
+        self, recognizer: PlaceRecognizer, query: Query, known: Submap, prior: Prior, standard: Standard
     ) -> Recognition:
-        window = covariance + np.diag([0, 0, radians(1.0) ** 2])
-        found = recognizer.recognize(query, known, window, standard, self._smoother.nodes)
+        found = recognizer.recognize(query, known, prior, standard, self._smoother.nodes)
         self._tally.count("loop searches")
         self._tally.count("loop searches ambiguous", found.is_ambiguous)
         return found
 
-    def _closure_at(self, node: int, pose: Array, known: Submap, own: Array, limit: float) -> Closure:
+    def _closure_at(
+        self, node: int, pose: Array, query: Query, known: Submap, own: Array, limit: float
+    ) -> Closure:
         """A loose factor from the submaps, and the scan's own sharper ones if it sees enough."""
         self._nearby.forget()
         self._anywhere.forget()
-        nearest = int(np.argmin(np.hypot(*(known.poses[:, :2] - pose[:2]).T)))
-        anchor, mean = int(known.nodes[nearest]), np.zeros(v.SIZE)
-        mean[v.RELATIVE] = se2.between(known.poses[nearest], pose)
-        noise = np.diag(np.square([known.cell, known.cell, radians(2.0)]))
-        rows = np.eye(3, v.SIZE)
+        index, covariance = constraint(query, known, pose)
+        anchor, anchor_pose = int(known.nodes[index]), known.poses[index]
+        mean, rows = np.zeros(v.SIZE), np.eye(3, v.SIZE)
+        mean[v.RELATIVE] = se2.between(anchor_pose, pose)
+        noise = propagate(se2.between_jacobians(anchor_pose, pose)[1], covariance)
         factors = [Factors.gaussian(Kind.MATCH, (anchor, node), mean, rows, noise, MATCH_CHI2_THRESHOLD)]
         pose = se2.compose(self._smoother.nodes[anchor, v.POSE], mean[v.RELATIVE])
-        if match := self._verified(node, pose, noise, own, known.nodes):
+        if match := self._verified(node, pose, covariance, own, known.nodes):
             factors.append(match.factors(node, self._smoother.shared))
         return Closure(factors, limit, searched=True)
 
@@ -221,7 +236,7 @@ class LoopCloser:
         match = local_map and register(
             keyframes.walls[node], local_map, prior, prior_covariance, self._smoother.shared
         )
-        if not match or match.inliers < MIN_INLIERS or match.overlap < MIN_OVERLAP:
+        if not match or match.inliers < MIN_INLIERS or match.overlap < MIN_OVERLAP or match.fit < MIN_FIT:
             return None
         moved = se2.difference(match.node[v.POSE], pose)
         return match if moved @ np.linalg.solve(covariance, moved) < (GATE + 1) ** 2 else None

@@ -12,15 +12,21 @@ from auv_slam_nav.graph.loops.search import GATE
 from auv_slam_nav.graph.smoother import Smoother
 
 NEAR = 0.5  # share of the sonar's reach
+VISIT = 40  # nodes further apart than this passed a place at different times, and may disagree about it
 PLACES = 4  # so many separate places are considered at once
 
 
 def likeliest_place(
-    smoother: Smoother, keyframes: Keyframes, node: int, candidates: Array, sigma: float
+    smoother: Smoother,
+    keyframes: Keyframes,
+    node: int,
+    candidates: Array,
+    sigma: float,
+    nearest: bool = False,
 ) -> tuple[int, Array] | None:
     """A keyframe that may be near, and the node's covariance relative to it. `sigma` is the node's own.
 
-    Of several, it is one of the least certain, since there a closure tells most.
+    Of several, it is one of the least certain, since there a closure tells most, or else the `nearest`.
     """
     nodes, near = smoother.nodes, NEAR * keyframes.reach
     # A place is near only if the vehicle's own uncertainty, or as much again of the place's, reaches it.
@@ -28,12 +34,13 @@ def likeliest_place(
     candidates = within(nodes, candidates, nodes[node], limit)
     if not len(candidates):
         return None
-    distances = np.linalg.norm(keyframes.separations(node, nodes[node, v.POSE], candidates.tolist()), axis=1)
+    distances = np.linalg.norm(keyframes.separations(node, nodes[node, v.POSE], candidates), axis=1)
     remaining, positions = distances.copy(), nodes[candidates, :2]
     chosen: list[int] = []
     while len(chosen) < PLACES and remaining.min() < limit:
         chosen.append(int(np.argmin(remaining)))
-        remaining[np.hypot(*(positions - positions[chosen[-1]]).T) < near] = np.inf
+        same_visit = np.abs(candidates - candidates[chosen[-1]]) < VISIT
+        remaining[same_visit & (np.hypot(*(positions - positions[chosen[-1]]).T) < near)] = np.inf
     if not chosen:
         return None
     covariances = relative_covariances(smoother, node, candidates[chosen].tolist())
@@ -41,7 +48,7 @@ def likeliest_place(
     in_reach = distances[chosen] < near + GATE * sigmas
     if not in_reach.any():
         return None
-    first = int(np.argmax(in_reach & (sigmas >= sigmas[in_reach].max() / 2)))
+    first = int(np.argmax(in_reach & (nearest | (sigmas >= sigmas[in_reach].max() / 2))))
     return int(candidates[chosen[first]]), covariances[first]
 
 

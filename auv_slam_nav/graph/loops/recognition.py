@@ -1,21 +1,23 @@
 """Place recognition: where a submap of the latest scans lies in the map, and whether that is beyond doubt."""
 
 from dataclasses import dataclass
+from math import radians
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph.loops.alignment import align, evaluate
-from auv_slam_nav.graph.loops.search import SAME_PLACE, Query, is_in_gate, search
+from auv_slam_nav.graph.loops.search import SAME_PLACE, Peaks, Query, is_in_gate, search
 from auv_slam_nav.graph.loops.submap import Submap
 
 AMBIGUOUS = 0.8  # a rival with this share of the best score
 MARGIN = 12  # cells of wall; or a rival that falls short of the best by less than this
 MIN_EVIDENCE = 20  # cells of wall that the best score must amount to
-EVIDENCE_PER_NAT = 11.0  # or so many times the logarithm of the number of poses tried
+EVIDENCE_PER_NAT = 11.0  # cells of wall that outweigh odds of e to one against a place
 SYMMETRIC = 0.7  # the score of a query against a shifted copy of itself, from which it repeats itself
 COPY_GATE = 1.5  # times the window; copies just outside it count too, should the graph be overconfident
+LEAST_YAW_SIGMA = radians(1.0)
 MEMORY = 6  # searches for which a candidate waits for others to bear it out
 
 
@@ -25,6 +27,19 @@ class Standard:
 
     min_score: float
     searches: int  # so many must have found it
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Of the query's pose in the known submap."""
+
+    covariance: Array  # (3, 3) as the graph has it
+    inflated: Array | None = None  # (3, 3) to search by, if the graph seems overconfident
+
+    @property
+    def window(self) -> Array:
+        covariance = self.covariance if self.inflated is None else self.inflated
+        return np.asarray(covariance + np.diag([0, 0, LEAST_YAW_SIGMA**2]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +60,11 @@ class PlaceRecognizer:
         self._candidates = []
 
     def recognize(
-        self, query: Query, known: Submap, covariance: Array, standard: Standard, nodes: Array
+        self, query: Query, known: Submap, prior: Prior, standard: Standard, nodes: Array
     ) -> Recognition:
-        """`covariance` (3, 3) is of the query's pose in the known submap; `nodes` are the graph's."""
+        """`nodes` are the graph's values, which give the motion since earlier searches."""
+        # Search the window, refine each peak, and score it.
+        covariance = prior.window
         peaks = search(query, known, covariance)
         if not len(peaks.poses):
             return Recognition()
@@ -59,14 +76,14 @@ class PlaceRecognizer:
         if scores[best] < standard.min_score:
             return Recognition()
 
+        # Keep all that fit about as well, and accept the best only if it stands alone.
         rival_score = min(AMBIGUOUS * scores[best], scores[best] - MARGIN / query.evidence)
         contenders = fits.poses[scores > rival_score]
         searches = 1 + self._count_agreeing(query, pose, nodes)
         self._candidates = [*self._candidates[1 - MEMORY :], (int(query.submap.nodes.max()), contenders)]
         if (query.separation(contenders, pose) > SAME_PLACE * known.cell).any():
             return Recognition(fits=True, is_ambiguous=True)
-        # The more poses are tried, the better one of them fits by chance.
-        needed = max(EVIDENCE_PER_NAT * np.log(peaks.trials), MIN_EVIDENCE)
+        needed = _evidence_needed(peaks, pose[:2] - query.pose[:2], prior.covariance)
         if searches < standard.searches or scores[best] * query.evidence < needed:
             return Recognition(fits=True)
         # Where the place repeats itself, the best-mapped copy would win, though it be the wrong one. So each
@@ -85,6 +102,15 @@ class PlaceRecognizer:
             predicted = se2.compose(poses, se2.between(nodes[node, :3], query.pose))
             count += query.separation(predicted, pose).min() < SAME_PLACE * query.submap.cell
         return count
+
+
+def _evidence_needed(peaks: Peaks, shift: Array, covariance: Array) -> float:
+    """The more poses are tried, the better one fits by chance; the further one is, the less likely it is.
+
+    So the evidence must outweigh  ln(trials) − ln p(shift),  with Student's t of 4 degrees for the prior p.
+    """
+    chi2 = shift @ np.linalg.solve(covariance[:2, :2] + peaks.cell**2 * np.eye(2), shift)
+    return float(max(EVIDENCE_PER_NAT * (np.log(peaks.trials) + 3 * np.log1p(chi2 / 4)), MIN_EVIDENCE))
 
 
 def _copies(query: Query, pose: Array, covariance: Array) -> Array:

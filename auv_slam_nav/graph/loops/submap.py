@@ -29,9 +29,10 @@ class Submap:
     points: Array  # (n, 2) about one to a cell
     normals: Array  # (n, 2) zero for a small object, which looks the same from every side
     spans: Array  # (n,) how far along its wall a point stands for
+    sources: Array  # (n,) index into `nodes` of a keyframe that saw it
     raster: Raster
     clear: Array  # of each cell, whether beams have crossed it and all its neighbours
-    clutter: float = 0.0  # the share of its echoes that other scans saw through
+    clutter: float  # the share of its echoes that other scans saw through
 
     @property
     def cell(self) -> float:
@@ -52,30 +53,29 @@ class Submap:
 def fuse(keyframes: Keyframes, smoother: Smoother, nodes: list[int], cell: float) -> Submap:
     """Echoes in cells that most beams pass through are clutter, and are left out."""
     scans, values = [keyframes.walls[node] for node in nodes], smoother.nodes[nodes]
-    surfels = Surfels.joined(scans)
-    points, normals = surfels.placed(
-        np.repeat(values, [len(scan) for scan in scans], axis=0), smoother.shared
-    )
+    surfels, sources = Surfels.joined(scans), np.repeat(np.arange(len(nodes)), list(map(len, scans)))
+    points, normals = surfels.placed(values[sources], smoother.shared)
     normals = normals * ~surfels.is_point[:, None]
     grid = draw_grid([keyframes.view(node) for node in nodes], Grid(resolution=cell))
     free = grid.cells == FREE
-    lasting = ~_look_up(free, grid.raster, points)
-    points, normals, spans, counts = _cell_means(
-        points[lasting], normals[lasting], surfels.spans[lasting], cell
-    )
-    kept = normals.any(axis=1) | (counts > 1) | (len(nodes) < _SCANS_TO_SEE_TWICE)
-    # Erosion removes the trails of single false echoes, and of beams that graze a wall.
-    clear = binary_erosion(free, np.ones((3, 3), bool))
-    clutter = 1 - float(lasting.mean())
+    lasting = np.flatnonzero(~_look_up(free, grid.raster, points))
+
+    first, groups, counts = _grouped(points[lasting], normals[lasting], cell)
+    columns = np.column_stack([points, normals, surfels.spans])[lasting].T
+    means = np.column_stack([np.bincount(groups, column) / counts for column in columns])
+    lengths = np.hypot(means[:, 2], means[:, 3])
+    kept = (lengths > 0) | (counts > 1) | (len(nodes) < _SCANS_TO_SEE_TWICE)
     return Submap(
-        np.array(nodes),
-        values[:, v.POSE],
-        points[kept],
-        normals[kept],
-        spans[kept],
-        grid.raster,
-        clear,
-        clutter,
+        nodes=np.array(nodes),
+        poses=values[:, v.POSE],
+        points=means[kept, :2],
+        normals=means[kept, 2:4] / lengths[kept, None].clip(1e-9),
+        spans=means[kept, 4],
+        sources=sources[lasting[first[kept]]],
+        raster=grid.raster,
+        # Erosion removes the trails of single false echoes, and of beams that graze a wall.
+        clear=binary_erosion(free, np.ones((3, 3), bool)),
+        clutter=1 - len(lasting) / len(points),
     )
 
 
@@ -85,11 +85,10 @@ def _look_up(image: Array, raster: Raster, points: Array) -> Array:
     return np.asarray(image[cells[..., 1], cells[..., 0]])
 
 
-def _cell_means(points: Array, normals: Array, spans: Array, cell: float) -> tuple[Array, ...]:
+def _grouped(points: Array, normals: Array, cell: float) -> tuple[Array, ...]:
+    """By cell and by the side that they face: the first of each group, each one's group, and the sizes."""
     side = np.floor(np.arctan2(normals[:, 1], normals[:, 0]) / (2 * np.pi) * _SIDES) % _SIDES
     side[~normals.any(axis=1)] = _SIDES
     column, row = np.floor(points / cell).T
-    _, group, counts = np.unique(column + 1j * (row * (_SIDES + 1) + side), False, True, True)
-    means = np.column_stack([np.bincount(group, each) / counts for each in (*points.T, *normals.T, spans)])
-    lengths = np.hypot(means[:, 2], means[:, 3]).clip(1e-9)
-    return means[:, :2], means[:, 2:4] / lengths[:, None], means[:, 4], counts
+    keys = column + 1j * (row * (_SIDES + 1) + side)
+    return np.unique(keys, return_index=True, return_inverse=True, return_counts=True)[1:]

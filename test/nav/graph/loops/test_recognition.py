@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.replays import Replay, recorded
 
 from auv_slam_common.geometry import se2
-from auv_slam_nav.graph.loops.recognition import PlaceRecognizer, Standard
+from auv_slam_nav.graph.loops.recognition import PlaceRecognizer, Prior, Standard
 from auv_slam_nav.graph.loops.search import Query
 from auv_slam_nav.graph.loops.submap import Submap
 from auv_slam_nav.maps.raster import Raster
@@ -23,7 +23,16 @@ LOCALIZE = {"slam.localize": True}
 def submap(points, normals):
     """With cells of 1 m, and no water known to be clear."""
     unseen = Raster(np.zeros(2), 1.0, (1, 1)), np.zeros((1, 1), bool)
-    return Submap(np.array([0]), np.zeros((1, 3)), points, normals, np.ones(len(points)), *unseen)
+    return Submap(
+        np.array([0]),
+        np.zeros((1, 3)),
+        points,
+        normals,
+        np.ones(len(points)),
+        np.zeros(len(points), int),
+        *unseen,
+        0.0,
+    )
 
 
 def outline(corners):
@@ -49,7 +58,9 @@ def recognized(seen, known, truth, sigmas):
         normals=se2.rotate(-truth[2], seen.normals),
     )
     query = Query.of(local, np.zeros(3))
-    return PlaceRecognizer().recognize(query, known, np.diag(np.square(sigmas)), AT_ONCE, np.zeros((1, 3)))
+    return PlaceRecognizer().recognize(
+        query, known, Prior(np.diag(np.square(sigmas))), AT_ONCE, np.zeros((1, 3))
+    )
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
@@ -77,6 +88,12 @@ def test_the_best_mapped_of_identical_berths_does_not_win():
     """The berths in view are only partly mapped, and just one copy in the window is mapped whole."""
     found = recognized(berths(-16, 16), berths(-32, 0), np.zeros(3), (6, 6, 0.02))
     assert found.is_ambiguous
+
+
+def test_a_corridor_is_ambiguous_along_its_length():
+    walls = [outline(side) for side in ([(-40, -5), (40, -5)], [(40, 5), (-40, 5)])]
+    corridor = submap(np.vstack([each.points for each in walls]), np.vstack([each.normals for each in walls]))
+    assert recognized(corridor, corridor, np.zeros(3), (5, 5, 0.01)).is_ambiguous
 
 
 def test_a_place_outside_the_gate_is_not_taken():
