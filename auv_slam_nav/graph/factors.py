@@ -6,7 +6,7 @@ change when both nodes move together, a factor stays valid however the map is be
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -54,7 +54,7 @@ class Factors:
 
     @classmethod
     def joined(cls, groups: Sequence["Factors"]) -> "Factors":
-        return cls(*(np.concatenate([getattr(group, each.name) for group in groups]) for each in fields(cls)))
+        return cls(*map(np.concatenate, zip(*(group._arrays() for group in groups), strict=True)))
 
     @classmethod
     def none(cls, size: int) -> "Factors":
@@ -64,5 +64,36 @@ class Factors:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, chosen: Array) -> "Factors":
-        return Factors(*(getattr(self, each.name)[chosen] for each in fields(self)))
+    def __getitem__(self, chosen: Array | slice) -> "Factors":
+        return Factors(*(array[chosen] for array in self._arrays()))
+
+    def __setitem__(self, chosen: slice, factors: "Factors") -> None:
+        for array, values in zip(self._arrays(), factors._arrays(), strict=True):
+            array[chosen] = values
+
+    def _arrays(self) -> tuple[Array, ...]:
+        return self.keys, self.kinds, self.linearization_points, self.information, self.chi2_thresholds
+
+
+class FactorList:
+    """Factors with room for more, so that a change copies none of those that stand before it."""
+
+    def __init__(self, size: int) -> None:
+        self._room = self.factors = Factors.none(size)
+
+    def extend(self, factors: Factors) -> None:
+        start, end = len(self.factors), len(self.factors) + len(factors)
+        if end > len(self._room):
+            arrays = self._room._arrays()
+            self._room = Factors(*(np.empty((2 * end, *each.shape[1:]), each.dtype) for each in arrays))
+            self._room[:start] = self.factors
+        self._room[start:end] = factors
+        self.factors = self._room[:end]
+
+    def keep(self, kept: Array) -> None:
+        """`kept` is a mask. The later factors move up in place."""
+        if not kept.all():
+            first_gap = int(np.argmin(kept))
+            later = self.factors[first_gap:][kept[first_gap:]]
+            self.factors = self.factors[:first_gap]
+            self.extend(later)
