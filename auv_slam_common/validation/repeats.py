@@ -1,6 +1,7 @@
 """Tells a value that a driver keeps repeating from a quantity that is truly constant."""
 
 from collections import deque
+from collections.abc import Sequence
 from itertools import pairwise
 from math import inf, log
 
@@ -43,8 +44,17 @@ class Repeats:
         return sum(map(_is_noisy, zip(*self.distinct, strict=True)))
 
 
-def _is_noisy(values: tuple[float, ...]) -> bool:
-    first = [b - a for a, b in pairwise(values)]
-    second = [b - a for a, b in pairwise(first)]
-    changing = sum(abs(each) > 1e-7 for each in first)
-    return 2 * changing > len(first) and sum(map(abs, second)) > ROUGHNESS * sum(map(abs, first))
+def _is_noisy(values: Sequence[float]) -> bool:
+    """A steady trend hides the noise in the values, but not in their differences."""
+    first = _differences(values)
+    second = _differences(first)
+    return _is_rough(first, second) or _is_rough(second, _differences(second))
+
+
+def _is_rough(changes: list[float], their_changes: list[float]) -> bool:
+    changing = sum(abs(each) > 1e-7 for each in changes)
+    return 2 * changing > len(changes) and sum(map(abs, their_changes)) > ROUGHNESS * sum(map(abs, changes))
+
+
+def _differences(values: Sequence[float]) -> list[float]:
+    return [b - a for a, b in pairwise(values)]
