@@ -204,7 +204,7 @@ class GraphEstimator(Estimator):
             pose,
             self._with_unobservable_errors(pose, self._covariance[:3, :3]),
             Status.LOST if relocalizer.lost else status,
-            evidence=self._evidence(pose, match, closure),
+            evidence=self._evidence(step, pose, match, closure),
             confirmed=relocalizer.confirmed,
             odometry_errors=motion.errors(
                 motion.last, values[v.BIAS], bias_covariance, self._smoother.shared
@@ -212,7 +212,9 @@ class GraphEstimator(Estimator):
         )
         return self._latest
 
-    def _evidence(self, pose: Array, match: Registration | None, closure: Closure | None) -> Evidence:
+    def _evidence(
+        self, step: Step, pose: Array, match: Registration | None, closure: Closure | None
+    ) -> Evidence:
         front_end, nodes = self._front_end, self._smoother.nodes
         outward = pose[:2] - nodes[1, :2]
         outward /= max(np.hypot(*outward), 1e-9)
@@ -228,6 +230,8 @@ class GraphEstimator(Estimator):
             direction_error=self._smoother.shared.item(v.DVL_YAW),
             distance=float(np.hypot(*(pose[:2] - nodes[self._nodes[-2:][0], :2]))) * is_placed,
             radial_sigma=float(np.sqrt(radial_variance)) * is_placed,
+            coasting=front_end.motion.is_coasting,
+            interval=step.scan.time - step.scan.previous_time,
             closed_loop=closure is not None,
         )
 

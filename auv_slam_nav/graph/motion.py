@@ -24,6 +24,7 @@ from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
 
 MEAN_VELOCITY_TIME = 40.0  # s
 TRUSTED_DRIFT_RATE = 0.1  # m²/s; a velocity that drifts faster cannot calibrate the sonar's scale
+UNMEASURED_SPEED = 0.1  # m/s; with a larger σ, a velocity counts as not measured
 SMOOTHING_SHARE = 0.6  # the velocity of a moment changes more freely than the means that are measured
 LONGEST_SMOOTHING = 3.0  # s
 
@@ -39,6 +40,7 @@ class MotionModel:
         self._config = config
         self.noise = MotionNoise(config)
         self.last: Window
+        self.is_coasting = False  # whether neither the sonar nor dead reckoning measured the last velocity
         # The scale multiplies this velocity of earlier scans. The present one has the residual's noise in it,
         # and least squares would shrink every distance just to shrink that.
         self.mean_velocity = 0j
@@ -94,7 +96,7 @@ class MotionModel:
         )
         stated = max(first.velocity_variance, second.velocity_variance, increment.drift / interval**2)
         if seen is None:
-            self.noise.add_velocity(reckoned[:2], stated + self.noise.error_variances[:2], interval)
+            self._add_velocity(reckoned[:2], stated + self.noise.error_variances[:2], interval)
             return
 
         to_rates = np.eye(3) / interval
@@ -111,7 +113,11 @@ class MotionModel:
 
         variances = stated + self.noise.error_variances[:2]
         gain = variances / (variances + seen_variances[:2])
-        self.noise.add_velocity(reckoned[:2] + gain * errors[:2], gain * seen_variances[:2], interval)
+        self._add_velocity(reckoned[:2] + gain * errors[:2], gain * seen_variances[:2], interval)
+
+    def _add_velocity(self, velocity: Array, variances: Array, interval: float) -> None:
+        self.noise.add_velocity(velocity, variances, interval)
+        self.is_coasting = bool(variances.max() > UNMEASURED_SPEED**2)
 
     def advance(self, increment: Increment) -> None:
         """Moves on to the increment's second node."""

@@ -106,10 +106,13 @@ def _fill_bias_rows(rows: Array, increment: Increment, noise: MotionNoise) -> Ar
 
 
 def _fill_steadiness_rows(rows: Array, increment: Increment, noise: MotionNoise) -> Array:
-    """(u₂ + b₂) − (u₁ + b₁): the true velocity, which is dead reckoning's plus the bias, is a random walk."""
+    """(v₂ − v̄) − ρ (v₁ − v̄): the true velocity v = u + b wanders about the dive's usual one, v̄."""
     first, second = increment.first, increment.second
-    change = np.array([second.velocity - first.velocity]).view(float)
-    rows[:, v.SECOND_BIAS], rows[:, v.FIRST_BIAS], rows[:, -1] = np.eye(2, 3), -np.eye(2, 3), change
+    before, now = np.array([[first.velocity], [second.velocity]]).view(float) - noise.usual_velocity
+    step_variances = noise.walk * increment.interval
+    kept = np.exp(-step_variances / (2 * noise.usual_variances + 1e-9))
+    rows[:, v.SECOND_BIAS], rows[:, v.FIRST_BIAS] = np.eye(2, 3), -kept[:, None] * np.eye(2, 3)
+    rows[:, -1] = change = now - kept * before
     # A change that the velocity sensor has plainly measured is a manoeuvre.
     scatter = first.velocity_variance + second.velocity_variance + noise.error_variances[:2]
-    return np.asarray(noise.walk * increment.interval + np.maximum(change**2 - scatter, 0))
+    return np.asarray(step_variances + np.maximum(change**2 - scatter, 0))

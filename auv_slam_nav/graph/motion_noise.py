@@ -22,6 +22,8 @@ WALKS = 0.002 * 1.7 ** np.arange(9)  # m/s/√s
 WALK_SHARE = 0.4  # of nav.acceleration is expected: a mean changes less than the velocity of a moment
 WALK_TIME = 1000.0  # s; long enough to make a Gauss-Markov process a random walk
 WALK_SWITCHING = 0.05
+CRUISE_TIME = 400.0  # s over which the usual velocity and its spread are averaged
+FIRST_SPREAD = 0.08  # m/s
 
 
 class MotionNoise:
@@ -38,6 +40,9 @@ class MotionNoise:
         variances = np.tile(WALKS**2 * WALK_TIME / 2, (2, 1))
         self._velocities = FilterBank(variances, np.full(len(WALKS), WALK_TIME), prior, WALK_SWITCHING)
         self._first_velocity: Array | None = None
+        self._measured_time = 0.0
+        # (2,) the mean of the forward and of the sideways velocity, and their variances about it.
+        self.usual_velocity, self.usual_variances = np.zeros(2), np.full(2, np.inf)
         self._read()
 
     def add_error(self, error: Array, variances: Array, interval: float) -> None:
@@ -52,6 +57,16 @@ class MotionNoise:
         if self._first_velocity is not None:
             self._velocities.update(velocity - self._first_velocity, variances, interval)
             self._read()
+        if variances[0] < FIRST_SPREAD**2:
+            self._add_to_usual(velocity, interval)
+
+    def _add_to_usual(self, velocity: Array, interval: float) -> None:
+        if not self._measured_time:
+            self.usual_velocity, self.usual_variances = velocity, np.full(2, FIRST_SPREAD**2)
+        self._measured_time = min(self._measured_time + interval, CRUISE_TIME)
+        share, miss = min(interval / self._measured_time, 0.5), velocity - self.usual_velocity
+        self.usual_velocity = self.usual_velocity + share * miss
+        self.usual_variances = self.usual_variances + share * (miss**2 - self.usual_variances)
 
     def _read(self) -> None:
         # (3,) of the errors beyond the stated ones: forward, sideways, and of the turn rate.

@@ -11,5 +11,7 @@ class Evidence:
     velocity_error: float = 0.0  # m/s; the σ by which dead reckoning lately disagreed with the sonar
     direction_error: float = 0.0  # rad; by which they disagree on the direction of travel, all dive long
     distance: float = 0.0  # travelled since the last scan
+    coasting: bool = False  # in some direction, nothing measured that motion
+    interval: float = 0.0  # since the last scan
     radial_sigma: float = 0.0  # of the distance from the start, leaving out the map's scale and north
     closed_loop: bool = False

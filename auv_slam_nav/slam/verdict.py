@@ -16,11 +16,11 @@ FEW = 3  # scans; fewer prove nothing
 # Of the scans that saw walls, those that did not fit: over the dive, and over its last few scans.
 DOUBTFUL_SHARE, BAD_SHARE = 0.1, 0.25
 RECENT_SCANS, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE = 8, 0.35, 0.6
-POOR_FIT = 0.55
+POOR_FIT = 0.4
 WRONG_VELOCITY = 0.1  # m/s
 UNCERTAIN = 3.0  # m
-LONG_BLIND = 100.0  # m
-SUSPECT_DRIFT = 0.5  # share of the way travelled against the evidence
+LONG_BLIND = 100.0  # m without the sonar
+LONG_COAST = 30.0  # m without any measurement of the speed
 SUSPECT_TURN = radians(1.0)  # for each metre of that drift
 USUAL_MISALIGNMENT = radians(6.0)
 
@@ -29,6 +29,9 @@ class Verdict(Enum):
     GOOD = "good"
     DOUBTFUL = "doubtful"
     BAD = "bad"
+
+
+SUSPECT_DRIFT = {Verdict.DOUBTFUL: 0.25, Verdict.BAD: 1.0}  # share of the way travelled against the evidence
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class _Sums:
     disagreements: int = 0
     uncertain: int = 0
     blind_distance: float = 0.0
+    coast: float = 0.0  # the distance on which nothing has lately measured the speed
+    longest_coast: float = 0.0
 
     def add(self, evidence: Evidence, tracked: bool) -> None:
         self.scans += 1
@@ -64,6 +69,8 @@ class _Sums:
         self.disagreements += evidence.velocity_error > WRONG_VELOCITY
         self.uncertain += evidence.radial_sigma > UNCERTAIN
         self.blind_distance += evidence.distance * (not tracked)
+        self.coast = self.coast + evidence.distance if evidence.coasting else self.coast / 2
+        self.longest_coast = max(self.longest_coast, self.coast)
 
 
 class Judge:
@@ -71,7 +78,7 @@ class Judge:
         self._recent: deque[tuple[Evidence, bool]] = deque(maxlen=RECENT_SCANS)
         self._dive = _Sums()
         self._latest: PoseEstimate | None = None
-        self._suspect_distance = 0.0  # travelled while the evidence was against the estimate
+        self._suspected_error = 0.0  # m that may have been lost while the evidence was against the estimate
         self._start: Array | None = None
         self.present = Judgement()  # of the pose that the vehicle has now
 
@@ -83,6 +90,9 @@ class Judge:
             reason = (
                 f"For {dive.blind_distance:.0f} m the sonar corrected nothing, and dead reckoning drifts."
             )
+            return judgement.lowered(Verdict.DOUBTFUL, [reason])
+        if dive.longest_coast > LONG_COAST:
+            reason = f"For {dive.longest_coast:.0f} m nothing measured the speed, so the way was uncertain."
             return judgement.lowered(Verdict.DOUBTFUL, [reason])
         if dive.uncertain > DOUBTFUL_SHARE * dive.scans:
             reason = f"In {dive.uncertain} scans the position was uncertain by more than {UNCERTAIN:g} m."
@@ -102,15 +112,16 @@ class Judge:
         matches = _of_matches(recent, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE)
         self.present = self._of_place(matches)
         if matches.verdict is not Verdict.GOOD:
-            self._suspect_distance += evidence.distance * (1 if matches.verdict is Verdict.BAD else 0.3)
+            self._suspected_error += SUSPECT_DRIFT[matches.verdict] * evidence.distance
         elif evidence.closed_loop:
-            self._suspect_distance /= 2
+            self._suspected_error /= 2
+        if evidence.velocity_error > WRONG_VELOCITY:  # It may be the sonar that is wrong.
+            self._suspected_error += evidence.velocity_error * evidence.interval / 2
 
     def widened(self, estimate: PoseEstimate) -> PoseEstimate:
         """With a covariance and a status that own up to the evidence against it."""
         covariance = estimate.covariance
-        if self._suspect_distance:
-            sigma = SUSPECT_DRIFT * self._suspect_distance
+        if sigma := self._suspected_error:
             covariance = covariance + np.diag([sigma**2, sigma**2, min(SUSPECT_TURN * sigma, np.pi) ** 2])
         if estimate.evidence and self._start is not None:
             # A large one may as well be the sonar's mount as the DVL's, and then it turns the whole track.

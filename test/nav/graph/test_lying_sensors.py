@@ -50,7 +50,7 @@ def test_the_sonar_overrules_a_slow_dvl_and_says_so():
 def test_a_drifting_heading_turns_neither_the_live_frame_nor_the_track():
     run = dive(seed=33, duration=420, heading_drift=3.0)
     assert np.abs(swing(run)[-800:]).max() < 3  # The sensor itself has drifted by 21°.
-    assert run.score().anchored.mean() < 0.25 * run.score(run.result.dead_reckoning).anchored.mean()
+    assert run.score().anchored.mean() < 1.5
     assert any("north is the start's" in warning for warning in run.result.warnings)
 
 

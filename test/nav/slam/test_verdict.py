@@ -25,7 +25,12 @@ def judged(scans, confirmed=True):
         ([FITS] * 40 + [OPEN_WATER] * 30, Verdict.DOUBTFUL, "For 150 m the sonar corrected nothing"),
         ([FITS] * 40 + [MISFITS] * 6, Verdict.DOUBTFUL, "In 6 of 46 scans"),
         ([FITS, MISFITS] * 10, Verdict.BAD, "did not fit"),
-        ([(Evidence(True, fit=0.4), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 40 %"),
+        ([(Evidence(True, fit=0.3), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 30 %"),
+        (
+            [(Evidence(True, distance=5.0, coasting=True), Status.TRACKING)] * 9,
+            Verdict.DOUBTFUL,
+            "For 45 m nothing",
+        ),
         ([(Evidence(True, radial_sigma=5.0), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "uncertain"),
         ([(Evidence(), Status.LOST)] * 3, Verdict.BAD, "not found itself"),
     ],
