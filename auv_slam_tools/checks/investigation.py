@@ -68,7 +68,8 @@ def investigate(
             diagnosis = _without_inferences(diagnosis, config)
     if not mended_result and diagnosis.sonar_offset is None and _only_slam_can_tell(diagnosis, trials):
         mended_result = _try_usual_mistakes(diagnosis, trials)
-    return Investigation(evidence, diagnosis, trials.as_configured, mended_result, trials.refusal)
+    result = result or trials.as_configured
+    return Investigation(evidence, diagnosis, result, mended_result, trials.refusal)
 
 
 def slam_findings(investigation: Investigation, concerns: Sequence[str]) -> Iterator[Finding]:

@@ -68,6 +68,7 @@ def test_the_page_is_whole_and_loads_nothing(full):
     assert not re.search(r"https?:|url\(|@import", (folder / "report.html").read_text("utf-8"))
     assert [np.asarray(picture.convert("L")).std() > 5 for picture in page.pictures()] == [True] * 5
     assert "line 3 is damaged." in page.text
+    assert page.text.index("Verdict: ") < page.text.index("Duration")
     assert "DVL yaw|5.00 ± 0.20 deg" in page.text
     assert "dvl.rpy: [0, 0, -55]" in page.text
     assert "sonar.time_offset" not in page.text  # It is within its uncertainty.
