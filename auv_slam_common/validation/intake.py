@@ -62,14 +62,19 @@ class Intake:
             return False
         if abs(time - latest) > JUMP:
             if not self._is_real_jump(kind, time, latest):
-                self._refuse(kind, "wild", "a time stamp far from the others")
                 return False
+            if run := self._runs.pop(kind, None):
+                self.tally.count(f"{SENSOR_NAMES[kind]} readings across a jump", run.count)
             self._follow_jump(kind, time - latest)
             latest = time
         self._latest[kind] = time if time > latest else latest
-        if self._runs:
-            self._runs.pop(kind, None)
+        self._end_run(kind)
         return True
+
+    def _end_run(self, kind: type) -> None:
+        """Only once they have come to nothing are its stamps known to have been wild."""
+        if run := self._runs.pop(kind, None):
+            self._refuse(kind, "wild", "a time stamp far from the others", run.count)
 
     def _is_real_jump(self, kind: type, time: float, latest: float) -> bool:
         if kind is Detections and 0 < time - latest <= WITNESS_SPACING:
@@ -79,6 +84,7 @@ class Intake:
             return True  # This sensor was silent for a while, or began with a wild stamp.
         run = self._runs.get(kind)
         if run is None or not 0 <= time - run.last <= WITNESS_SPACING:
+            self._end_run(kind)
             run = self._runs[kind] = _Run(time, time)
         run.last = time
         run.count += 1
@@ -96,6 +102,8 @@ class Intake:
     def _is_new(self, kind: type) -> bool:
         return self.tally.counts[_COUNTERS[kind]] < WITNESSES
 
-    def _refuse(self, kind: type, fault: str, what: str) -> None:
+    def _refuse(self, kind: type, fault: str, what: str, number: int = 1) -> None:
         sensor = SENSOR_NAMES[kind]
-        self.tally.warn(f"{sensor} stamps {fault}", f"The {sensor} gave {what}; such readings are skipped.")
+        self.tally.warn(
+            f"{sensor} stamps {fault}", f"The {sensor} gave {what}; such readings are skipped.", number
+        )

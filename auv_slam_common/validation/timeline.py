@@ -49,7 +49,6 @@ class _Stream:
         self.name, self.time_offset = name, time_offset
         self.offset = offset
         self.time = -inf  # of its latest reading
-        self.arrival: float | None = None  # likewise
         self.period = inf
         self.longest_spacing = -inf  # that is no leap
         self.recent: deque[Any] = deque(maxlen=MEMORY)
@@ -79,11 +78,13 @@ class _Stream:
     def has_waited(self) -> bool | None:
         """Whether the held readings also arrived about as late as they are stamped, if that is known."""
         arrival = self.held[0][1]
-        if arrival is None or self.arrival is None or not self.pace:
+        if arrival is None or not self.pace:
             return None
-        time, then = self.pace[0]
-        speed = max((self.time - time) / max(self.arrival - then, 1e-3), 1.0)  # A replay may run fast.
-        return (arrival - self.arrival) * speed > self.period + self.leap / 2
+        (first_time, first_arrival), (time, then) = self.pace[0], self.pace[-1]
+        speed = (time - first_time) / (then - first_arrival) if then - first_arrival > LEAST_STEP else 1.0
+        speed = 1.0 if 0.8 < speed < 1.25 else speed  # Only a replay runs at another speed.
+        # The last reading before a gap is often late itself, so an earlier one tells when this was due.
+        return time + (arrival - then) * speed > self.time + self.period + self.leap / 2
 
     def is_repeating(self) -> bool:
         first = {(reading.time, signature(reading)) for reading in self.opening}
@@ -141,15 +142,14 @@ class Timeline:
 
     def _accept(self, stream: _Stream, reading: Record, time: float, arrival: float | None) -> Record:
         stream.recent.append(reading)
-        stream.arrival = arrival
         if time > stream.time or stream.period == inf:  # Its very first stamp may have been wild.
             stream.time = time
         stream.until_measuring -= 1
         if not stream.until_measuring:
-            self._measure(stream)
+            self._measure(stream, arrival)
         return _shifted(reading, -stream.offset) if stream.offset else reading
 
-    def _measure(self, stream: _Stream) -> None:
+    def _measure(self, stream: _Stream, arrival: float | None) -> None:
         """Renews what is usual for the stream."""
         if len(stream.opening) < MEMORY:
             stream.opening.append(stream.recent[-1])
@@ -159,8 +159,8 @@ class Timeline:
             stream.longest_spacing = spacings[-2] + self._least_step  # The longest may have been a leap.
         if (now := self._now(but=stream)) > -inf:
             stream.leads.append(stream.time - now)
-        if stream.arrival is not None:
-            stream.pace.append((stream.time, stream.arrival))
+        if arrival is not None:
+            stream.pace.append((stream.time, arrival))
         stream.until_measuring = MEASURING_INTERVAL if stream.is_fast and len(stream.opening) == MEMORY else 1
 
     def _now(self, but: _Stream | None = None) -> float:
@@ -275,10 +275,11 @@ class Timeline:
                 sentence = "The clock went back while the data broke off; the motion meanwhile is unknown."
                 self._tally.concern("data gaps", sentence)
             return size < -JUMP
-        if size < 0 or Continuity.PROVEN in evidence:
+        if size < 0:
             return True
-        waited = {each.has_waited() for each in leaping} - {None}
-        return not any(waited) if waited else size > LONG_LEAP
+        if waited := {each.has_waited() for each in leaping} - {None}:
+            return not any(waited)
+        return Continuity.PROVEN in evidence or size > LONG_LEAP
 
     def _step(self, stepped: list[_Stream], leaping: list[_Stream], size: float | None = None) -> None:
         fastest = min(leaping, key=lambda each: each.period)

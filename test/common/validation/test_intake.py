@@ -85,7 +85,7 @@ def test_a_pause_of_everything_is_no_rewind():
     intake = Intake(Config())
     feed(intake, imu, 1000, 10)
     assert feed(intake, imu, 2000, 18) == 10
-    assert intake.rewinds == 0
+    assert intake.rewinds == 0 and not intake.tally.warnings
 
 
 @pytest.mark.parametrize("first", [1.0, 3e9])

@@ -5,7 +5,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from support.voyage import START, circle, depth_samples, during, dvl_reports, imu_samples, merged, path
+from support.voyage import (
+    START,
+    circle,
+    depth_samples,
+    during,
+    dvl_reports,
+    imu_samples,
+    merged,
+    path,
+    true_odometry,
+)
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
@@ -176,3 +186,11 @@ def test_whatever_the_clocks_do_every_reading_comes_out_once(steps, live):
     assert [each.angle for each in readings if isinstance(each, Beam)] == sorted(
         each.angle for each in fed if isinstance(each, Beam)
     )
+
+
+def test_odometry_that_pauses_with_the_imu_is_no_step_though_its_last_state_came_late():
+    states = true_odometry(path(lambda t: 0.3 * t), 40)
+    fed = states[:150] + states[156:170:3] + states[170:]
+    arrivals = [each.time + (1.2 if each is states[149] else 0.2) for each in fed]
+    readings, _, tally = mend(fed, arrivals)
+    assert readings == fed and not tally.warnings

@@ -7,7 +7,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import so3
-from auv_slam_nav.dead_reckoning import ekf
+from auv_slam_nav.baselines.coupled_ekf import ekf
 
 
 def bottom_track(state: Array, lever: Sequence[float]) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from support.jacobians import assert_jacobian
 
 from auv_slam_common.config import Config
-from auv_slam_nav.dead_reckoning import ekf, sensor_models
+from auv_slam_nav.baselines.coupled_ekf import ekf, sensor_models
 
 LEVER = (0.4, -0.7, 0.3)
 angles = st.sampled_from([0.0, np.pi, -np.pi, np.pi / 2, -np.pi / 2]) | st.floats(-np.pi, np.pi)

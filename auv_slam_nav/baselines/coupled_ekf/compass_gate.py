@@ -7,17 +7,20 @@ from typing import NamedTuple
 from auv_slam_common.config import Config
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
-from auv_slam_nav.dead_reckoning import ekf
+from auv_slam_nav.baselines.coupled_ekf import ekf
+from auv_slam_nav.baselines.coupled_ekf.ekf import Ekf
+from auv_slam_nav.dead_reckoning.compass_guard import (
+    BIAS_MARGIN,
+    DISTURBANCE_CHANGE,
+    DISTURBANCE_TIME,
+    LEAST_PATIENCE,
+    MEMORY,
+    MEMORY_SPACING,
+    PATIENCE,
+)
 from auv_slam_nav.dead_reckoning.compass_jumps import CALM, CompassJumps
-from auv_slam_nav.dead_reckoning.ekf import Ekf
 
-# A compass that disagrees for longer is taken to be right after all. Early in a dive that comes sooner, at
-# twice the time for which it had agreed, since a vehicle is often launched beside steel.
-LEAST_PATIENCE, PATIENCE = 180.0, 600.0  # s
-DISTURBANCE_CHANGE, DISTURBANCE_TIME = 0.25, 60.0  # by this share it may change unnoticed, in so many seconds
-BIAS_DOUBT = 1.5  # A real compass errs for longer than the filter thinks, so the bias is less sure.
-MEMORY = 30.0  # s; so far back the onset of a disturbance is undone
-MEMORY_SPACING = 1.0  # s
+BIAS_DOUBT = BIAS_MARGIN
 
 
 class _Moment(NamedTuple):

@@ -11,9 +11,9 @@ from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.records import ImuSample
-from auv_slam_nav.dead_reckoning import ekf, sensor_models
-from auv_slam_nav.dead_reckoning.compass_gate import CompassGate
-from auv_slam_nav.dead_reckoning.ekf import Ekf
+from auv_slam_nav.baselines.coupled_ekf import ekf, sensor_models
+from auv_slam_nav.baselines.coupled_ekf.compass_gate import CompassGate
+from auv_slam_nav.baselines.coupled_ekf.ekf import Ekf
 
 COMPASS_JITTER = 0.25  # the white part of imu.heading_sigma
 GYRO_SILENCE = 1.0  # s; after this nothing is left to check the compass against

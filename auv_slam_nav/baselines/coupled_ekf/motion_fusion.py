@@ -12,8 +12,8 @@ from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import se2, so3
 from auv_slam_common.records import DvlReport
-from auv_slam_nav.dead_reckoning import ekf, sensor_models
-from auv_slam_nav.dead_reckoning.ekf import Ekf
+from auv_slam_nav.baselines.coupled_ekf import ekf, sensor_models
+from auv_slam_nav.baselines.coupled_ekf.ekf import Ekf
 
 STRIKES = 3  # after so many rejections in a row, the vehicle did change its speed or depth
 LOCK_MEMORY = 5.0  # s; so long after the last bottom track, the velocity is known better than the current
