@@ -14,7 +14,8 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from auv_slam_common.ros.node import BaseNode
 
 _LONGEST_WAIT = 0.5  # s; a signal is noticed only between waits
-_SURVEY_PERIOD = 1.0  # s
+_SERVICE_DELAY = 0.2  # s that a request may wait
+_SURVEY_PERIOD = 5.0  # s
 
 
 class Loop:
@@ -25,6 +26,7 @@ class Loop:
         self._jobs = list(node.jobs)
         for job in self._jobs:
             node.destroy_timer(job.timer)
+        self._next_look = 0.0
         self._survey()
 
     def run(self, is_stopped: Callable[[], bool]) -> None:
@@ -50,6 +52,7 @@ class Loop:
         }
         served = {kind: list(filter(self._executor.can_execute, each)) for kind, each in entities.items()}
         self._kinds = [kind for kind, each in served.items() if each]
+        self._has_only_services = self._kinds == ["service"] and not node.urgent
         self._guards = {guard.handle.pointer: guard for guard in served["guard_condition"]}
         self._urgent = {subscription.handle.pointer: job for subscription, job in node.urgent.items()}
         served["subscription"] += node.urgent
@@ -64,6 +67,10 @@ class Loop:
     def _wait(self, seconds: float) -> None:
         if self._revision != self._node.revision:
             self._survey()
+        if self._has_only_services and time.monotonic() + seconds < self._next_look:
+            time.sleep(max(seconds, 0))  # This costs a third as much as a wait set.
+            return
+        self._next_look = time.monotonic() + _SERVICE_DELAY
         wait_set = self._wait_set
         wait_set.clear_entities()
         for add, handle in self._additions:

@@ -21,7 +21,7 @@ from auv_slam_sonar.sweeps import MAX_DURATION, MAX_SILENCE
 BEAM_POINTS = cloud_topic("sonar/beam_points")
 SCAN_POINTS = cloud_topic("sonar/points")
 
-_PERIOD = 0.1  # s; nothing here is urgent, and fewer looks at the inbox cost less
+_PERIOD = 0.2  # s; nothing here is urgent, and fewer looks at the inbox cost less
 _READY_MADE = topics.DETECTIONS, topics.LASER_SCAN
 _ODOMETRY_STEP = 1.0  # s; the last beams of a recording may lie this far past its last odometry
 
