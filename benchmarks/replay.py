@@ -34,7 +34,8 @@ def main() -> int:
         live = replay(session, recording.path, arguments.rate, changes)
 
     builder, final = live.health["scan_builder"], live.trajectory
-    distances = np.hypot(*(offline.trajectory.planar(final.times) - final.planar(final.times))[:, :2].T)
+    dense = offline.dead_reckoning.through(offline.estimate.times, offline.estimate.poses)  # like `final`
+    distances = np.hypot(*(dense.planar(final.times) - final.planar(final.times))[:, :2].T)
     rows = [
         ("Beams received", beams, int(builder["sonar/beam count"])),
         ("Beams in scans", offline.counts["beams used"], int(builder["beams used"])),

@@ -30,7 +30,7 @@ class Replay:
 
     @property
     def trajectory(self) -> Trajectory:
-        """The final estimate, made as the offline command makes it."""
+        """Dead reckoning bent through the scans' poses. Offline, it is also calibrated between them."""
         return self.dead_reckoning.through(self.path.times, self.path.poses[:, (0, 1, 5)])
 
 

@@ -65,7 +65,8 @@ def test_no_beam_is_lost_at_twenty_times_real_time(run):
 def test_the_nodes_give_the_offline_answer(run):
     np.testing.assert_allclose(run.live.path.times, run.offline.estimate.times, rtol=0, atol=1e-6)
     np.testing.assert_allclose(run.live.path.poses[:, :2], run.offline.estimate.poses[:, :2], atol=0.01)
-    np.testing.assert_allclose(run.live.trajectory.poses[-1], run.offline.trajectory.poses[-1], atol=0.01)
+    dense = run.offline.dead_reckoning.through(run.offline.estimate.times, run.offline.estimate.poses)
+    np.testing.assert_allclose(run.live.trajectory.poses[-1], dense.poses[-1], atol=0.01)
 
 
 def test_every_odometry_is_corrected_and_states_its_covariance(run):
