@@ -1,8 +1,9 @@
 """Turns a stream of odometry, ours or anyone's, into one continuous track."""
 
+from array import array
 from bisect import bisect_left, bisect_right
-from itertools import chain
 from math import cos, dist, hypot, pi, radians, sin, sqrt
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class Sample(NamedTuple):
     yaw_drift: float
 
 
+_WIDTH = len(Sample._fields)
+_ROW = Struct(f"{_WIDTH}d")
+
+
 class OdometryHistory:
     """When the odometry's source restarts or jumps, the track goes on, less certain, from where it was.
 
@@ -65,7 +70,8 @@ class OdometryHistory:
         self._default_yaw_variance = radians(config.imu.heading_sigma) ** 2
         self._gyro_noise, self._gyro_bias = radians(config.imu.gyro_noise) ** 2, radians(config.imu.gyro_bias)
         self._tally = tally
-        self._samples: list[Sample] = []
+        self._rows = array("d")  # the samples one after another, so that a Track is a single copy
+        self._latest: Sample
         self._times: list[float] = []
         self._previous: Odometry | None = None
         self._previous_position = [0.0, 0.0]
@@ -75,7 +81,7 @@ class OdometryHistory:
         self._swing_variance = 0.0  # of that turn
 
     def __bool__(self) -> bool:
-        return bool(self._samples)
+        return bool(self._times)
 
     @property
     def start(self) -> float:
@@ -83,7 +89,7 @@ class OdometryHistory:
 
     @property
     def latest(self) -> Sample:
-        return self._samples[-1]
+        return self._latest
 
     @property
     def track_T_odom(self) -> Array:
@@ -109,10 +115,15 @@ class OdometryHistory:
         self._previous, self._previous_position = odometry, pose[:2]
         # The first reading of a frozen compass passes for north.
         self._knows_north |= sample.yaw_variance < NO_COMPASS and time > self._source_started
-        self._samples.append(sample)
-        self._times.append(sample.time)
-        if len(self._samples) > MAX_SAMPLES:  # Thinning the older half bounds memory, and forgets no time.
-            del self._samples[1 : MAX_SAMPLES // 2 : 2], self._times[1 : MAX_SAMPLES // 2 : 2]
+        self._latest = sample
+        self._rows.frombytes(_ROW.pack(*sample))
+        self._times.append(time)
+        if len(self._times) > MAX_SAMPLES:  # Thinning the older half bounds memory, and forgets no time.
+            dropped = slice(1, MAX_SAMPLES // 2, 2)
+            self._rows = array(
+                "d", np.delete(np.reshape(self._rows, (-1, _WIDTH)), dropped, axis=0).tobytes()
+            )
+            del self._times[dropped]
 
     def time_from(self, time: float) -> float:
         """Of the first sample from then on, or of the latest."""
@@ -121,12 +132,12 @@ class OdometryHistory:
     def track(self, start: float, end: float) -> Track:
         """The samples that span these times, as far as there are any."""
         first = max(bisect_right(self._times, start) - 1, 0)
-        samples = self._samples[first : bisect_left(self._times, end) + 1]
-        rows = np.fromiter(chain.from_iterable(samples), float).reshape(len(samples), -1)
+        last = bisect_left(self._times, end)
+        rows = np.frombuffer(self._rows[first * _WIDTH : (last + 1) * _WIDTH]).reshape(-1, _WIDTH)
         return Track(rows[:, 0], rows[:, 1:7], *rows[:, 7:].T)
 
     def _advanced(self, previous: Odometry, odometry: Odometry, pose: list[float], restarted: bool) -> Sample:
-        _, _, _, _, last_roll, _, last_yaw, turned, last_variance, drift, yaw_drift = self._samples[-1]
+        _, _, _, _, last_roll, _, last_yaw, turned, last_variance, drift, yaw_drift = self._latest
         interval, yaw_variance = odometry.time - previous.time, self._yaw_variance(odometry)
         is_gap = restarted or interval > GAP
         drift_rate = self._drift_rate(previous if is_gap else odometry)  # before the source's start moves

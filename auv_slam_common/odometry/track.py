@@ -1,5 +1,6 @@
 """A stretch of dead reckoning that can be asked for the pose, and the uncertainty of motion, at any time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,11 +24,11 @@ class Track:
         """One of the columns above, or several, at other times."""
         if values.ndim == 1:
             return np.asarray(np.interp(times, self.times, values))
-        return np.stack([np.interp(times, self.times, column) for column in values.T], axis=-1)
+        return self._columns_at(values, range(values.shape[1]), times)
 
     def planar(self, times: Array | float) -> Array:
         """(..., 3) x, y and yaw."""
-        return self.interpolate(self.poses[:, (0, 1, 5)], times)
+        return self._columns_at(self.poses, (0, 1, 5), times)
 
     def motion(self, start: float, end: Array | float) -> tuple[Array, Array]:
         """start_T_end (..., 3) and its covariance (..., 3, 3). The end may lie before the start."""
@@ -37,6 +38,12 @@ class Track:
             for total in (self.drift, self.yaw_drift)
         )
         return motion, drift_covariance(motion[..., :2], drift, yaw_drift)
+
+    def _columns_at(self, table: Array, columns: Sequence[int], times: Array | float) -> Array:
+        values = np.empty((*np.shape(times), len(columns)))
+        for place, column in enumerate(columns):
+            values[..., place] = np.interp(times, self.times, table[:, column])
+        return values
 
 
 def drift_covariance(shift: Array, drift: Array, yaw_drift: Array) -> Array:
