@@ -16,7 +16,7 @@ _CALIBRATION_LIMITS = {
 }
 _LACK_OF_WALLS = ("open water", "corrected nothing", "was uncertain")  # as the estimator words it
 _LEG = 30.0  # s over which the estimate's motion is compared with dead reckoning's
-_USUAL_SHIFT, _USUAL_TURN = 0.15, 3.0  # share of the distance, and degrees in a leg
+_USUAL_SHIFT, _USUAL_TURN = 0.25, 4.0  # share of the distance, and degrees in a leg
 _WILD_TURN = 12.0  # degrees in a leg
 
 
