@@ -89,6 +89,9 @@ class EmulatedDive:
     def distances_from_offline(self) -> tuple[Array, Array]:
         """Between the final tracks, up to the latest scan, and not aligned in any way.
 
+        Each is the odometry bent through the poses of the scans. The offline run's own `trajectory` also
+        corrects the odometry between scans, by a fit that no topic carries.
+
         The first offline run lacks what was measured while a device was away. The second has that too.
         """
         paths = self._session.listen(PATH, wire.LATCHED)
@@ -105,7 +108,9 @@ class EmulatedDive:
 
         def distances(is_lost: Callable[[Measurement], bool]) -> Array:
             kept = (each for each in self._played(end) if not is_lost(each))
-            offline = run_pipeline(kept, self._recording.config).trajectory.planar(times - self._offset)
+            result = run_pipeline(kept, self._recording.config)
+            track = result.dead_reckoning.through(result.estimate.times, result.estimate.poses)
+            offline = track.planar(times - self._offset)
             found: Array = np.linalg.norm((live.planar(times) - offline)[:, :2], axis=1)
             return found
 
