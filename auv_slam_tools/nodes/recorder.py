@@ -15,7 +15,6 @@ from auv_slam_common.diagnostics.health import Health
 from auv_slam_common.errors import ConfigError, OutputError
 from auv_slam_common.messages import topics
 from auv_slam_common.ros.node import BaseNode
-from auv_slam_common.ros.odometry_topics import settled_topic
 from auv_slam_common.ros.process import run_node
 
 _ROSBAG_NODE = "rosbag2_recorder"
@@ -35,8 +34,11 @@ class Recorder(BaseNode):
         if not self.config.ros.map_folder:
             raise ConfigError("set ros.map_folder to the folder for the bag")
         self._folder = Path(self.config.ros.map_folder).expanduser().absolute()
-        self._sensors = [self.resolve_topic_name(topic.name) for topic in topics.SENSOR_OF]
-        others = topics.ODOMETRY, settled_topic(self), topics.VEHICLE, topics.TF_STATIC, topics.DIAGNOSTICS
+        inputs = list(topics.SENSOR_OF)
+        if self.get_parameter_or("record_odometry").value:  # Ours is made anew by a replay.
+            inputs.append(topics.ODOMETRY)
+        self._sensors = [self.resolve_topic_name(topic.name) for topic in inputs]
+        others = topics.VEHICLE, topics.TF_STATIC, topics.DIAGNOSTICS
         self._names = self._sensors + [self.resolve_topic_name(topic.name) for topic in others]
         self._failure = ""
         self._begin_bag()

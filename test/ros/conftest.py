@@ -23,7 +23,7 @@ def readings(mission):
 
 @pytest.fixture(scope="session")
 def on_vehicle(mission, tmp_path_factory):
-    """The parameters of a node that is fed this mission."""
+    """The parameters of a node that is fed this mission. Fewer predictions keep a fast feed cheap."""
     file = tmp_path_factory.mktemp("vehicle") / "vehicle.yaml"
     file.write_text(dump_vehicle(mission.config))
-    return {"vehicle": file, "use_sim_time": True}
+    return {"vehicle": file, "use_sim_time": True, "ros.odometry_rate": 5}

@@ -213,3 +213,35 @@ def test_a_pause_of_the_sonar_ends_its_sweep_only_where_it_would_offline(ros, mi
         time.sleep(0.2)
     feeder.send(between(dive, 10, 20))
     assert ros.wait_for(lambda: scans, "a scan")[0].duration > 13
+
+
+BUSY_IN_ONE_PROCESS = """
+import sys
+from auv_slam_sonar.scan_builder import ScanBuilder
+from auv_slam_tools.nodes import all_nodes
+
+def work_for_ever(self, beam):
+    print("busy")
+    while True:
+        pass
+
+ScanBuilder.add_beam = work_for_ever
+sys.exit(all_nodes.main())
+"""
+
+
+def test_in_one_process_a_busy_node_holds_up_neither_the_pose_nor_tf(ros, mission, readings, on_vehicle):
+    node = ros.start("all_nodes", [sys.executable, "-c", BUSY_IN_ONE_PROCESS, *ros_arguments(on_vehicle)])
+    feeder = Feeder(ros, mission.config, [Beam, DvlReport, ImuSample])
+    poses, heard = ros.listen(topics.POSE), ros.listen(topics.TF)
+    try:
+        feeder.wait_for("nav_ekf", "scan_builder", "pose_slam")
+        feeder.publish(next(each for each in readings if isinstance(each, Beam)))
+        ros.wait_for(lambda: "busy" in node.output, "the work to begin")
+        feeder.send(between(readings, 0, 4))
+        ros.wait_for(lambda: len(poses) > 10, "poses")
+        ros.wait_for(
+            lambda: len({each.transforms[0].child_frame_id for each in heard}) == 2, "both transforms"
+        )
+    finally:
+        node.stop(signal.SIGKILL)

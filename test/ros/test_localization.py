@@ -38,7 +38,7 @@ def test_it_says_lost_until_it_is_placed_and_leaves_the_map_alone(
         return second.poses(np.array([time]))[0] - (*mission.truth[0, 1:3], 0, 0, 0, 0)
 
     in_old_map = {"slam.map": tmp_path / "map.auvmap", "slam.localize": True, "ros.map_folder": tmp_path}
-    nodes = [ros.start_node(name, on_vehicle | in_old_map) for name in SLAM_NODES]
+    node = ros.start_node("all_nodes", on_vehicle | in_old_map)
     feeder, hints = Feeder(ros, second.config, [Beam, DvlReport, ImuSample]), ros.advertise(INITIAL_POSE)
     poses, transforms = ros.listen(topics.POSE), ros.listen(topics.TF)
     states, grids = ros.listen(STATUS, wire.LATCHED), ros.listen(GRID, wire.LATCHED)
@@ -56,7 +56,7 @@ def test_it_says_lost_until_it_is_placed_and_leaves_the_map_alone(
         hint = PoseWithCovarianceStamped(header=feeder.encoder.header(dive[0].time + 3, frame))
         hint.pose.pose = feeder.encoder.pose(in_map(dive[0].time + 3) + np.array([1, -1, 0, 0, 0, 0.05]))
         hints.publish(hint)
-    ros.wait_for(lambda: "in the frame map; ignored" in nodes[-1].output, "the second hint to be refused")
+    ros.wait_for(lambda: "in the frame map; ignored" in node.output, "the second hint to be refused")
     feeder.send(between(dive, 3, 19))
     ros.wait_for(lambda: states[-1].data != "lost", "the hint to place the vehicle with its first scan")
     feeder.send(between(dive, 19, 50))
@@ -68,14 +68,13 @@ def test_it_says_lost_until_it_is_placed_and_leaves_the_map_alone(
     assert np.hypot(*(last.pose - in_map(last.time))[:2]) < 2
 
     assert not ros.call(SAVE_MAP, Trigger, Trigger.Request()).success
-    assert nodes[-1].stop() == 0
+    assert node.stop() == 0
     assert (tmp_path / "map.auvmap").read_bytes() == original
 
 
 def test_gps_places_the_estimate_on_earth(ros, on_vehicle):
     mission = simulate(Scenario(world="harbour", duration=80, gps=((0, 45),)))
-    for name in SLAM_NODES:
-        ros.start_node(name, on_vehicle | {"gps.use": True})
+    ros.start_node("all_nodes", on_vehicle | {"gps.use": True})
     feeder, fixes = Feeder(ros, mission.config, [Beam, DvlReport, ImuSample, GpsFix]), ros.listen(FIX)
     feeder.wait_for(*SLAM_NODES)
     dive = list(mission.measurements())

@@ -21,9 +21,7 @@ STEP = -3600  # s
 
 def test_pause_clock_step_and_reset(ros, tmp_path, mission, readings, on_vehicle):
     folder, no_tf = tmp_path / "map", {"ros.publish_odom_tf": False, "ros.publish_map_tf": False}
-    node = ros.start_node(
-        "all_nodes", on_vehicle | no_tf | {"ros.map_folder": folder, "ros.odometry_rate": 5}
-    )
+    node = ros.start_node("all_nodes", on_vehicle | no_tf | {"ros.map_folder": folder})
     feeder = Feeder(ros, mission.config, [Beam, DvlReport, ImuSample])
     poses, scans, transforms = (ros.listen(topic) for topic in (topics.POSE, topics.SCAN, topics.TF))
     feeder.wait_for(*SLAM_NODES)

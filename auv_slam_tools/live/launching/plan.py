@@ -75,7 +75,9 @@ def plan_vehicle(
             plan.nodes.append(f"{sensor}_driver")
     if needs_devices and not (values["vehicle"] or any(name.endswith("_driver") for name in plan.nodes)):
         raise ConfigError("give the vehicle file, as vehicle:=my_vehicle.yaml")
-    plan.nodes += ["recorder"] * is_set(values, "record")
+    if is_set(values, "record"):
+        plan.nodes.append("recorder")
+        plan.parameters["record_odometry"] = "nav_ekf" not in plan.nodes
     _check(plan)
     return plan
 

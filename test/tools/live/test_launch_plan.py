@@ -88,6 +88,11 @@ def test_only_the_drivers_that_the_file_names_are_started(tmp_path):
     assert nodes == ["nav_ekf", "scan_builder", "pose_slam", "sonar_driver", "imu_driver", "recorder"]
 
 
+def test_odometry_is_recorded_only_where_it_is_an_input():
+    plans = [dive(record=True, nav_ekf=own) for own in (True, False)]
+    assert [plan.parameters["record_odometry"] for plan in plans] == [False, True]
+
+
 def test_a_missing_program_is_named(tmp_path, monkeypatch):
     programs = tmp_path / "lib" / "auv_slam"
     programs.mkdir(parents=True)
