@@ -37,14 +37,14 @@ class FrontEnd:
 
     def start(self, step: Step, pose: Array, position_sigma: float | None) -> int:
         """Adds a node that begins a chain of motion."""
-        self._path, self._increment = self.motion.path(step), None
+        self._path, self._increment = GyroPath(step.track), None
         node = self._smoother.add_nodes(np.append(pose, np.zeros(3)))
         self._smoother.add(self.motion.start(step, self._path, node, pose, position_sigma))
         return node
 
     def predict(self, step: Step, covariance: Array) -> int:
         """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
-        smoother, self._path = self._smoother, self.motion.path(step)
+        smoother, self._path = self._smoother, GyroPath(step.track)
         self._increment = self.motion.increment(step, self._path, self.motion.last)
         factor = self.motion.factor(self._increment, (0, 0), smoother.shared)
         values, self._prior_covariance = predicted(

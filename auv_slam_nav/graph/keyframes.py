@@ -64,14 +64,15 @@ class Keyframes:
     def connected_to(self, node: int, hops: int) -> Array:
         """A mask of the nodes within so many factors: their places are well known relative to this one."""
         factors = self._smoother.factors
-        keys = factors.keys[
-            (self._smoother.weights > OUTLIER_WEIGHT)
-            & ((factors.kinds == Kind.MOTION) | (factors.kinds == Kind.MATCH))
-        ]
+        is_relative = (factors.kinds == Kind.MOTION) | (factors.kinds == Kind.MATCH)
+        first, second = factors.keys.T.compress(
+            is_relative & (self._smoother.weights > OUTLIER_WEIGHT), axis=1
+        )
         connected = np.zeros(len(self._smoother.nodes), bool)
         connected[node] = True
         for _ in range(hops):
-            connected[keys[connected[keys].any(axis=1)]] = True
+            reached = connected[first] | connected[second]
+            connected[first[reached]] = connected[second[reached]] = True
         fixed = ~self._smoother.free
         return connected | fixed if (connected & fixed).any() else connected
 

@@ -45,15 +45,12 @@ class MotionModel:
         # and least squares would shrink every distance just to shrink that.
         self.mean_velocity = 0j
         self._windows, self._trusted_windows = 0, 0
-        self._smoothing = self._smoothing_sum = 0.0  # s
+        self._smoothing_sum = 0.0  # s
 
     @property
     def trusted_share(self) -> float:
         """Of the dive so far, the part with a good velocity."""
         return self._trusted_windows / max(self._windows, 1)
-
-    def path(self, step: Step) -> GyroPath:
-        return GyroPath(step.track, self._smoothing)
 
     def start(
         self, step: Step, path: GyroPath, node: int, pose: Array, position_sigma: float | None
@@ -125,10 +122,9 @@ class MotionModel:
         share = min(increment.interval / MEAN_VELOCITY_TIME, 1)
         self.mean_velocity += share * (increment.first.velocity - self.mean_velocity)
         # A random walk of density q, measured with noise of density r, is best averaged over √(r / q).
-        self._smoothing = min(
+        self._smoothing_sum += min(
             SMOOTHING_SHARE * sqrt(window.drift_rate / self.noise.walk.max()), LONGEST_SMOOTHING
         )
-        self._smoothing_sum += self._smoothing
         unstated_drift_rate = 2 * self.noise.error_variances[0] * self.noise.error_times[0]
         self._trusted_windows += window.drift_rate + unstated_drift_rate < TRUSTED_DRIFT_RATE
         self._windows += 1

@@ -14,6 +14,7 @@ from auv_slam_nav.graph.motion_factor import predicted
 from auv_slam_nav.graph.registration import register
 from auv_slam_nav.graph.surfels import surfels_of_scan
 from auv_slam_nav.slam.estimator import Step
+from auv_slam_nav.slam.gyro_path import GyroPath
 
 MIN_OVERLAP = 0.4
 
@@ -36,7 +37,7 @@ class Tracker:
         """Whether the partial scan fitted the map, and so has moved the state on to its time."""
         if self._local_map is None or step.scan.time <= self.window.time:
             return False
-        motion, path = self._motion, self._motion.path(step)
+        motion, path = self._motion, GyroPath(step.track)
         increment = motion.increment(step, path, self.window)
         prior, covariance = predicted(
             motion.factor(increment, (0, 0), shared),
