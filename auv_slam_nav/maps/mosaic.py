@@ -13,6 +13,7 @@ from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Beam
 from auv_slam_nav.maps.raster import Raster, fit_raster
+from auv_slam_sonar.segmentation.ring_down import ring_down_bins
 from auv_slam_sonar.undistortion import beam_rays, is_level
 
 MAX_PIXELS = 4_000_000
@@ -20,7 +21,7 @@ MAX_PIXELS = 4_000_000
 _PIXELS_PER_BEAM = 250
 _BATCH = 1000  # beams
 _MAX_SAMPLES = 1500  # along one
-_RING_DOWN, _RING_DOWN_SHARE = 1.5, 0.1  # m, and of the range: the lesser would paint the track as a wall
+_RING_DOWN_TAIL = 1.5  # times its measured length is left out, or it would paint the track as a wall
 _GAP = 9  # pixels between the far ends of beams 2° apart
 
 
@@ -85,8 +86,9 @@ def _pooled(beams: list[Beam], resolution: float) -> tuple[Array, Array]:
     edges = np.arange(0, bins, max(1 + bins // _MAX_SAMPLES, int(resolution / first.bin_size + 1e-6)))
     widths = np.diff(edges, append=bins)
     ranges = first.first_range + (edges + (widths - 1) / 2) * first.bin_size
-    totals = np.add.reduceat(np.stack([beam.intensities for beam in beams]), edges, axis=1, dtype=np.float32)
-    clear = ranges > min(_RING_DOWN, _RING_DOWN_SHARE * _reach(first))
+    intensities = np.stack([beam.intensities for beam in beams])
+    totals = np.add.reduceat(intensities, edges, axis=1, dtype=np.float32)
+    clear = edges >= _RING_DOWN_TAIL * ring_down_bins(intensities, first.first_range / first.bin_size)
     return ranges[clear], (totals / widths)[:, clear]
 
 

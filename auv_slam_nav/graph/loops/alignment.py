@@ -32,7 +32,11 @@ class Fits:
     poses: Array  # (k, 3)
     hits: Array  # (k,) on a surface of the map that faces the same way
     conflicts: Array  # (k,) just beside such a surface, or in water that the other submap saw through
-    conflict_cost: float
+    clarity: float  # from 1 in clean water towards 0 in clutter, where each point says less
+
+    @property
+    def conflict_cost(self) -> float:
+        return _CONFLICT_COST * self.clarity
 
     @property
     def scores(self) -> Array:
@@ -66,15 +70,19 @@ def align(query: Query, known: Submap, poses: Array, cell: float) -> Fits:
 
 
 def constraint(query: Query, known: Submap, pose: Array) -> tuple[int, Array]:
-    """The index of the keyframe that saw most of the overlap, and the pose's covariance relative to it.
+    """The index of the keyframe that the overlap fixes best, and the pose's covariance relative to it.
 
     However many points overlap, they count as one measurement, since a submap is wrong as a whole.
     """
     pairs = _pairs(query, known, pose[None], _PAIRING)
     information = _normal_equations(query, pairs, pose[None], _HIT)[0][0]
-    sources = known.sources[pairs.partners[pairs.misses < _HIT]]
+    is_hit = pairs.misses < _HIT
+    by_keyframe = np.zeros((len(known.nodes), 2, 2))
+    np.add.at(by_keyframe, known.sources[pairs.partners[is_hit]], pairs.projections[is_hit])
+    # One that saw only a straight wall may be misplaced along it, so the weakest direction counts most.
+    firmness = np.linalg.eigvalsh(by_keyframe) @ (1, 0.01)
     covariance = (_SUBMAP_SIGMA * known.cell) ** 2 * np.linalg.inv(information + _damping(query))
-    return int(np.bincount(sources).argmax()), covariance
+    return int(firmness.argmax()), covariance
 
 
 def _damping(query: Query) -> Array:
@@ -97,8 +105,8 @@ def evaluate(query: Query, known: Submap, poses: Array) -> Fits:
     is_near_miss = np.isfinite(pairs.misses) & ~is_hit & ~query.is_object
     is_conflict = is_near_miss | (known.is_clear(pairs.points) & (pairs.clearances > _CLEARANCE) & ~is_hit)
     seen_through = [_count_seen_through(query, known, pose) / len(query.submap.points) for pose in poses]
-    cost = _CONFLICT_COST / (1 + max(known.clutter, query.submap.clutter) / _HEAVY_CLUTTER)
-    return Fits(poses, is_hit @ query.weights, is_conflict @ query.weights + seen_through, cost)
+    clarity = 1 / (1 + max(known.clutter, query.submap.clutter) / _HEAVY_CLUTTER)
+    return Fits(poses, is_hit @ query.weights, is_conflict @ query.weights + seen_through, clarity)
 
 
 def _count_seen_through(query: Query, known: Submap, pose: Array) -> int:

@@ -17,13 +17,12 @@ from auv_slam_nav.graph.loops.proximity import (
     VISIT,
     largest_sigma,
     likeliest_place,
-    relative_covariances,
-    spread_out,
     within,
 )
 from auv_slam_nav.graph.loops.recognition import PlaceRecognizer, Prior, Recognition, Standard
 from auv_slam_nav.graph.loops.search import GATE, Query
-from auv_slam_nav.graph.loops.submap import Submap, fuse
+from auv_slam_nav.graph.loops.selection import MAX_QUERY_SCANS, SubmapSelector
+from auv_slam_nav.graph.loops.submap import Submap
 from auv_slam_nav.graph.registration import MATCH_CHI2_THRESHOLD, Registration, register
 from auv_slam_nav.graph.relocalization import ANYWHERE, Relocalizer
 from auv_slam_nav.graph.smoother import Smoother
@@ -31,18 +30,16 @@ from auv_slam_nav.graph.smoother import Smoother
 # These distances are shares of the sonar's reach.
 SHOULD_FIT = 0.3  # so near to a keyframe, the vehicle sees what that saw
 CERTAIN = 1 / 40  # with a smaller σ than this, registration needs no search
-CELL = 1 / 45
-QUERY_LENGTH = 1.5  # of the track that a query gathers its scans along
-KEYFRAME_SPACING = 0.1  # in a submap
 
-MAX_QUERY_NODES = 48
-MAX_QUERY_BLUR = 1.5  # cells; the σ of its oldest scan relative to the latest
-MIN_QUERY_POINTS = 15
+# What is asked of a single scan's registration.
 MIN_OVERLAP = 0.35
 MIN_INLIERS = 20
 MIN_FIT = 0.45
+
 CHI2_THRESHOLD = 40.0
-VISIT_HOPS = 3
+WORST_DRIFT = 0.03  # σ, as a share of the distance travelled
+MAX_CONTRADICTIONS = 8
+VISIT_HOPS = 3  # keyframes so few factors from an anchor belong to its visit
 PATIENCE = 3  # after so many misfits, the graph's covariance is inflated
 
 LOOP = Standard(min_score=0.1, searches=2)
@@ -63,28 +60,36 @@ class LoopCloser:
         self._smoother = smoother
         self._keyframes = keyframes
         self._tally = tally
+        self._submaps = SubmapSelector(smoother, keyframes)
         self._nearby, self._anywhere = PlaceRecognizer(), PlaceRecognizer()
         self._whole_map: Submap | None = None  # kept while the vehicle is sought in it
         self._misfits = 0  # scans that should have fitted the map since the last closure
+        self._contradictions = 0  # those of them that had the map against them
         self._failed_last = False
+
+    @property
+    def is_map_contradicted(self) -> bool:
+        """Whether the dive has drawn walls through water that it saw earlier, and no closure mended that."""
+        return self._contradictions >= MAX_CONTRADICTIONS
 
     def close(
         self, node: int, connected: Array, recent: list[int], own: Array, relocalizer: Relocalizer
     ) -> Closure | None:
-        """`connected` marks the nodes near this one in the graph, and `own` is its covariance."""
+        """`connected` marks the node's neighbours, `recent` lists the dive, and `own` is its covariance."""
         if node not in self._keyframes.walls:
             return None
         keyframes = np.fromiter(self._keyframes.walls, int)
-        unconnected, recent = keyframes[~connected[keyframes]], recent[-MAX_QUERY_NODES:]
+        unconnected = keyframes[~connected[keyframes]]
         if relocalizer.confirmed:
             self._whole_map = None
-            return self._close_loop(node, unconnected, recent, own)
+            latest = keyframes[keyframes >= recent[-MAX_QUERY_SCANS:][0]]
+            return self._close_loop(node, unconnected, latest, own)
         last = relocalizer.last_mapped
-        recent = [each for each in recent if each > last]
-        closure = self._relocalize(node, keyframes[keyframes <= last], recent, own, relocalizer)
-        return closure or self._close_loop(node, unconnected[unconnected > last], recent, own)
+        mapped, latest = keyframes[keyframes <= last], keyframes[keyframes > last]
+        closure = self._relocalize(node, mapped, latest, own, relocalizer)
+        return closure or self._close_loop(node, unconnected[unconnected > last], latest, own)
 
-    def _close_loop(self, node: int, candidates: Array, recent: list[int], own: Array) -> Closure | None:
+    def _close_loop(self, node: int, candidates: Array, recent: Array, own: Array) -> Closure | None:
         # An uncertain place that cannot be recognised must not keep the others from being tried.
         nearest = self._failed_last and node % 2 == 0
         sigma = float(largest_sigma(own))
@@ -94,43 +99,44 @@ class LoopCloser:
             return None
         anchor, covariance = place
         is_inconsistent = self._misfits >= PATIENCE
-        window = self._inflated(covariance) if is_inconsistent else covariance
+        window = self._inflated(covariance, anchor) if is_inconsistent else covariance
 
-        closure, fits = None, False
+        closure, found = None, Recognition()
         if largest_sigma(window) < CERTAIN * self._keyframes.reach:
             if match := self._verified(node, self._smoother.nodes[node, v.POSE], window, own, candidates):
                 factors = match.factors(node, self._smoother.shared)
                 closure = Closure([factors], CHI2_THRESHOLD, searched=False)
-        elif query := self._query(node, recent):
+        elif query := self._submaps.query(node, recent):
             # Visits that the graph has not joined yet would blur each other, so it takes only the anchor's.
             hops = VISIT_HOPS + int(2 * GATE * largest_sigma(window) / self._keyframes.reach)
             is_joined = self._keyframes.connected_to(anchor, hops)[candidates]
             visit = candidates[is_joined | (np.abs(candidates - anchor) < VISIT / 2)]
-            if known := self._around(query, visit, window):
+            if known := self._submaps.around(query, visit, window):
                 standard = AGAINST_THE_GRAPH if is_inconsistent else LOOP
                 found = self._recognize(self._nearby, query, known, Prior(covariance, window), standard)
-                fits, limit = found.fits, np.inf if is_inconsistent else CHI2_THRESHOLD
+                limit = np.inf if is_inconsistent else CHI2_THRESHOLD
                 if found.pose is not None:
                     closure = self._closure_at(node, found.pose, query, known, own, limit)
 
         self._failed_last = closure is None
         if closure:
-            self._misfits = 0
-        elif not fits and self._should_fit(node, anchor):
+            self._misfits = self._contradictions = 0
+        elif found.is_contradicted or (not found.fits and self._should_fit(node, anchor)):
             self._misfits += 1
+            self._contradictions += found.is_contradicted
         return closure
 
     def _relocalize(
-        self, node: int, mapped: Array, recent: list[int], own: Array, relocalizer: Relocalizer
+        self, node: int, mapped: Array, recent: Array, own: Array, relocalizer: Relocalizer
     ) -> Closure | None:
         """Seeks the vehicle near its given pose, and in the whole map if nothing there fits."""
-        if not len(mapped) or (query := self._query(node, recent)) is None:
+        if not len(mapped) or (query := self._submaps.query(node, recent)) is None:
             return None
         place = likeliest_place(self._smoother, self._keyframes, node, mapped, float(largest_sigma(own)))
         if (
             place
             and largest_sigma(place[1]) < ANYWHERE / 10
-            and (known := self._around(query, mapped, place[1]))
+            and (known := self._submaps.around(query, mapped, place[1]))
         ):
             standard = WHOLE_MAP if relocalizer.lost else GIVEN_POSE
             found = self._recognize(self._anywhere, query, known, Prior(place[1]), standard)
@@ -138,26 +144,22 @@ class LoopCloser:
                 return self._closure_at(node, found.pose, query, known, own, np.inf)
             if found.fits:
                 return None
-            if self._should_fit(node, place[0]):
+            if found.is_contradicted or self._should_fit(node, place[0]):
                 relocalizer.note_misfit()
 
-        if self._whole_map is None:
-            self._whole_map = self._fused(mapped, query.submap.cell)
-        if len(self._whole_map.points) < MIN_QUERY_POINTS:
+        self._whole_map = known = self._whole_map or self._submaps.fused(mapped, query.submap.cell)
+        if known is None:
             return None
-        covariance = np.diag(
-            [ANYWHERE**2, ANYWHERE**2, np.pi**2 if relocalizer.distrusts_compass else own[2, 2]]
-        )
-        found = self._recognize(self._anywhere, query, self._whole_map, Prior(covariance), WHOLE_MAP)
-        return (
-            None
-            if found.pose is None
-            else self._closure_at(node, found.pose, query, self._whole_map, own, np.inf)
-        )
+        yaw_variance = np.pi**2 if relocalizer.distrusts_compass else own[2, 2]
+        prior = Prior(np.diag([ANYWHERE**2, ANYWHERE**2, yaw_variance]))
+        pose = self._recognize(self._anywhere, query, known, prior, WHOLE_MAP).pose
+        return None if pose is None else self._closure_at(node, pose, query, known, own, np.inf)
 
-    def _inflated(self, covariance: Array) -> Array:
+    def _inflated(self, covariance: Array, anchor: int) -> Array:
+        """It grows with the misfits, but not past what can have been lost on the way from the anchor."""
         growth = min(self._misfits / PATIENCE, 5.0)
-        sigma = 2 * CERTAIN * self._keyframes.reach * growth
+        travelled = np.hypot(*np.diff(self._smoother.nodes[anchor:, :2], axis=0).T).sum()
+        sigma = min(2 * CERTAIN * self._keyframes.reach * growth, WORST_DRIFT * travelled)
         floor = np.diag(np.square([sigma, sigma, radians(2.0) * min(growth, 2)]))
         return np.asarray((1 + growth / 2) * covariance + floor)
 
@@ -165,37 +167,6 @@ class LoopCloser:
         pose = self._smoother.nodes[node, v.POSE]
         separation = self._keyframes.separations(node, pose, [anchor])
         return bool(np.linalg.norm(separation) < SHOULD_FIT * self._keyframes.reach)
-
-    def _query(self, node: int, recent: list[int]) -> Query | None:
-        """The latest scans, as far back as their poses are well known relative to this one."""
-        nodes, reach = self._smoother.nodes, self._keyframes.reach
-        cell = max(CELL * reach, 2 * float(np.sqrt(np.median(self._keyframes.walls[node].variances))))
-        scans = np.array([each for each in reversed(recent) if each in self._keyframes.walls])
-        travelled = np.cumsum(np.hypot(*np.diff(nodes[scans, :2], axis=0, prepend=nodes[[node], :2]).T))
-        scans = scans[travelled <= QUERY_LENGTH * reach]
-        if len(scans) > 1:
-            # A few of them stand for the rest, since each covariance costs a solve.
-            probes = np.unique(np.geomspace(1, len(scans) - 1, 5).round().astype(int))
-            covariances = relative_covariances(self._smoother, node, scans[probes].tolist())
-            blur = np.hypot(largest_sigma(covariances), np.sqrt(covariances[:, 2, 2].clip(0)) * reach / 2)
-            is_sharp = np.logical_and.accumulate(blur < MAX_QUERY_BLUR * cell)
-            scans = scans[: probes[is_sharp].max(initial=0) + 1]
-        submap = self._fused(scans, cell)
-        return (
-            Query.of(submap, nodes[node, v.POSE].copy()) if len(submap.points) >= MIN_QUERY_POINTS else None
-        )
-
-    def _around(self, query: Query, candidates: Array, covariance: Array) -> Submap | None:
-        """The part of the map that the query may overlap."""
-        distance = GATE * float(largest_sigma(covariance)) + self._keyframes.reach + query.radius / 2
-        near = within(self._smoother.nodes, candidates, query.pose, distance)
-        near = near[near < query.submap.nodes.min()]
-        known = self._fused(near, query.submap.cell) if len(near) else None
-        return known if known and len(known.points) >= MIN_QUERY_POINTS else None
-
-    def _fused(self, nodes: Array, cell: float) -> Submap:
-        nodes = spread_out(self._smoother.nodes, nodes, KEYFRAME_SPACING * self._keyframes.reach)
-        return fuse(self._keyframes, self._smoother, nodes.tolist(), cell)
 
     def _recognize(
         self, recognizer: PlaceRecognizer, query: Query, known: Submap, prior: Prior, standard: Standard

@@ -13,6 +13,7 @@ from auv_slam_nav.graph.loops.submap import Submap
 
 AMBIGUOUS = 0.8  # a rival with this share of the best score
 MARGIN = 12  # cells of wall; or a rival that falls short of the best by less than this
+CONTRADICTION = -0.25  # score
 MIN_EVIDENCE = 20  # cells of wall that the best score must amount to
 EVIDENCE_PER_NAT = 11.0  # cells of wall that outweigh odds of e to one against a place
 SYMMETRIC = 0.7  # the score of a query against a shifted copy of itself, from which it repeats itself
@@ -47,6 +48,7 @@ class Recognition:
     pose: Array | None = None  # (3,) the vehicle's, if one place has met the standard and has no rival
     fits: bool = False  # some place fits the query
     is_ambiguous: bool = False
+    is_contradicted: bool = False  # even the best place has far more against it than for it
 
 
 class PlaceRecognizer:
@@ -74,7 +76,7 @@ class PlaceRecognizer:
         best = int(np.argmax(scores))
         pose, hits = fits.poses[best], fits.hits[best]
         if scores[best] < standard.min_score:
-            return Recognition()
+            return Recognition(is_contradicted=bool(-np.inf < scores[best] < CONTRADICTION))
 
         # Keep all that fit about as well, and accept the best only if it stands alone.
         rival_score = min(AMBIGUOUS * scores[best], scores[best] - MARGIN / query.evidence)
@@ -83,7 +85,7 @@ class PlaceRecognizer:
         self._candidates = [*self._candidates[1 - MEMORY :], (int(query.submap.nodes.max()), contenders)]
         if (query.separation(contenders, pose) > SAME_PLACE * known.cell).any():
             return Recognition(fits=True, is_ambiguous=True)
-        needed = _evidence_needed(peaks, pose[:2] - query.pose[:2], prior.covariance)
+        needed = _evidence_needed(peaks, pose[:2] - query.pose[:2], prior.covariance, fits.clarity)
         if searches < standard.searches or scores[best] * query.evidence < needed:
             return Recognition(fits=True)
         # Where the place repeats itself, the best-mapped copy would win, though it be the wrong one. So each
@@ -104,13 +106,15 @@ class PlaceRecognizer:
         return count
 
 
-def _evidence_needed(peaks: Peaks, shift: Array, covariance: Array) -> float:
+def _evidence_needed(peaks: Peaks, shift: Array, covariance: Array, clarity: float) -> float:
     """The more poses are tried, the better one fits by chance; the further one is, the less likely it is.
 
     So the evidence must outweigh  ln(trials) − ln p(shift),  with Student's t of 4 degrees for the prior p.
+    In clutter the sonar is less reliable, so the prior counts for more.
     """
-    chi2 = shift @ np.linalg.solve(covariance[:2, :2] + peaks.cell**2 * np.eye(2), shift)
-    return float(max(EVIDENCE_PER_NAT * (np.log(peaks.trials) + 3 * np.log1p(chi2 / 4)), MIN_EVIDENCE))
+    chi2 = shift @ np.linalg.solve(covariance[:2, :2] + (SAME_PLACE * peaks.cell) ** 2 * np.eye(2), shift)
+    nats = np.log(peaks.trials) + 3 * np.log1p(chi2 / 4) / clarity
+    return float(max(EVIDENCE_PER_NAT * nats, MIN_EVIDENCE))
 
 
 def _copies(query: Query, pose: Array, covariance: Array) -> Array:

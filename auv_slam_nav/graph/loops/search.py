@@ -20,6 +20,7 @@ _ANY_DIRECTION = (1 << _DIRECTIONS) - 1
 _MAX_WINDOW = 300  # cells across; a larger window gets coarser cells
 _MAX_HEADINGS = 45  # either way
 _MAX_POINTS = 160
+_MAX_EXTENT = 150  # cells; a stray echo from further away would make the search slow
 _MAX_PEAKS = 12
 _PEAKS_PER_HEADING = 48
 _WEAKEST_PEAK = 0.55  # share of the best score
@@ -40,7 +41,9 @@ class Query:
     @classmethod
     def of(cls, submap: Submap, pose: Array) -> "Query":
         """A short end wall is weighted to count about as much as the long sides."""
-        sample = slice(None, None, -(-len(submap.points) // _MAX_POINTS))
+        ranges = np.hypot(*(submap.points - pose[:2]).T)
+        sample = np.flatnonzero(ranges <= max(_MAX_EXTENT * submap.cell, np.median(ranges)))
+        sample = sample[:: -(-len(sample) // _MAX_POINTS)]
         points = se2.transform(se2.inverse(pose), submap.points[sample])
         normals, is_object = se2.rotate(-pose[2], submap.normals[sample]), submap.is_object[sample]
         parallel = np.sum(np.abs(normals @ normals.T) > _PARALLEL, axis=1)

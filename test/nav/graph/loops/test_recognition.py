@@ -44,6 +44,10 @@ def outline(corners):
     return submap(np.concatenate(points), np.concatenate(normals))
 
 
+def joined(*parts):
+    return submap(np.vstack([part.points for part in parts]), np.vstack([part.normals for part in parts]))
+
+
 def berths(first, last):
     return outline(
         [(x + dx, y) for x in range(last, first, -8) for dx, y in ((0, 22), (0, 10), (-2, 10), (-2, 22))]
@@ -91,9 +95,17 @@ def test_the_best_mapped_of_identical_berths_does_not_win():
 
 
 def test_a_corridor_is_ambiguous_along_its_length():
-    walls = [outline(side) for side in ([(-40, -5), (40, -5)], [(40, 5), (-40, 5)])]
-    corridor = submap(np.vstack([each.points for each in walls]), np.vstack([each.normals for each in walls]))
+    corridor = joined(outline([(-40, -5), (40, -5)]), outline([(40, 5), (-40, 5)]))
     assert recognized(corridor, corridor, np.zeros(3), (5, 5, 0.01)).is_ambiguous
+
+
+def test_walls_in_water_that_the_map_saw_through_contradict_it():
+    clear = np.pad(np.ones((27, 57), bool), 1)
+    known = replace(outline(QUAY), raster=Raster(np.array([-27.0, -17.0]), 1.0, clear.shape), clear=clear)
+    hull = outline([(-20, -10), (-20, 5), (25, 5), (25, -10), (-20, -10)])
+    seen = joined(hull, outline(QUAY[:2]))
+    assert recognized(seen, known, np.zeros(3), (1, 1, 0.01)).is_contradicted
+    assert not recognized(outline(QUAY), known, np.zeros(3), (1, 1, 0.01)).is_contradicted
 
 
 def test_a_place_outside_the_gate_is_not_taken():
