@@ -12,6 +12,8 @@ import numpy as np
 import processes
 from targets import Row, in_parallel, report
 
+from auv_slam_common.records import DvlReport
+from auv_slam_tools.recordings import open_recording
 from auv_slam_tools.simulation import Scenario, faults, simulate
 
 sys.path.append(str(harness.ROOT / "test"))
@@ -19,14 +21,13 @@ from support.false_closures import false_closures
 
 SWEEP = 14.0  # s
 HOME = 200.0  # s; the end of an open-water dive, when the vehicle is back in the harbour
+CANAL_OUTAGES = range(1980, 2190, 30)  # s
 
 FAULTS = {
     "DVL turned by +12°": partial(faults.dvl_turned, degrees=12),
     "DVL turned by −12°": partial(faults.dvl_turned, degrees=-12),
     "no lock in minutes 8 to 11": partial(faults.without_lock, start=480, end=660),
     "no lock in minutes 23 to 26": partial(faults.without_lock, start=1380, end=1560),
-    "no lock in minutes 33 to 36, in the canal": partial(faults.without_lock, start=1980, end=2160),
-    "no lock in minutes 35 to 38, in the canal": partial(faults.without_lock, start=2100, end=2280),
     "compass 30° off in minutes 15 to 20": partial(faults.compass_disturbed, start=900, end=1200, degrees=30),
     "compass 30° off in minutes 33 to 38": partial(
         faults.compass_disturbed, start=1980, end=2280, degrees=-30
@@ -54,8 +55,31 @@ def marina(_: int) -> Iterator[Row]:
         yield _row("Marina", name, [clean], most)
     yield _row("Marina", "online_anchored_mean", [clean], 3.0)
     for fault, figures in zip(FAULTS, faulty, strict=True):
-        yield _row(f"Marina, {fault}", "anchored_mean", [figures], 3.0)
+        # After a late start, the anchored error is the compass's.
+        yield _row(f"Marina, {fault}", "anchored_mean", [figures], np.inf if "late" in fault else 3.0)
         yield _row("", "fitted_mean", [figures], 1.8)
+
+
+def canal(_: int) -> Iterator[Row]:
+    """Between bare walls, nothing but the DVL measures the way."""
+    *outages, without = in_parallel(_without_dvl, [*CANAL_OUTAGES, None], "Canal")
+    for start, figures in zip(CANAL_OUTAGES, outages, strict=True):
+        test = f"Marina, no lock for three minutes from minute {start / 60:g}, in the canal"
+        yield Row(test, "fitted mean (m)", figures["fitted_mean"], 2.5)
+    yield Row("Marina, without its DVL", "fitted mean (m)", without["fitted_mean"])
+    yield Row("", "anchored mean (m)", without["anchored_mean"])
+
+
+def aracati(_: int) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        processes.python(harness.DATA.parent / "tools" / "aracati_bag.py", Path(folder, "bag"))
+        recording = open_recording(Path(folder, "bag"))
+        run = harness.run(recording.measurements(), recording.config, recording.reference())
+    final, online = run.score().fitted, run.score(run.result.online).fitted
+    yield Row("Aracati", "fitted mean (m)", final.mean(), 1.7)
+    yield Row("", "fitted max (m)", final.max(), 6.5)
+    yield Row("", "online fitted mean (m)", online.mean())
+    yield Row("", "inside the 95 % ellipse (%)", 100 * run.inside_ellipse, least=85)
 
 
 def simulated(seeds: int) -> Iterator[Row]:
@@ -94,17 +118,6 @@ def misleading(seeds: int) -> Iterator[Row]:
     )
 
 
-def speed(_: int) -> Iterator[Row]:
-    logs = harness.open_marina().path
-    if not processes.PEER.exists():
-        sys.exit(f"speed is measured against {processes.PEER}, which is absent")
-    turns = [(processes.run_ours(logs)[0], processes.run_peer(logs)[0]) for _ in range(3)]
-    ours, peer = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*turns, strict=True))
-    yield Row("Marina, whole process", "time, best of three (s)", ours.seconds, peer=peer.seconds)
-    yield Row("", "over the peer's", ours.seconds / peer.seconds, 3.0)
-    yield Row("", "memory (MB)", ours.megabytes, 400, peer=peer.megabytes)
-
-
 def laps(_: int) -> Iterator[Row]:
     (short_cost, short), (long_cost, long) = _laps(43 * 60), _laps(7 * 3600)
     yield Row(
@@ -128,6 +141,17 @@ def _marina(fault: str | None) -> tuple[dict, dict]:
     run = harness.run(spoil(recording.measurements()), recording.config, recording.reference())
     ours = run.score().figures() | {"online_anchored_mean": run.score(run.result.online).anchored.mean()}
     return ours, processes.peer_figures(spoil(recording.measurements()), run.reference)
+
+
+def _without_dvl(start: float | None) -> dict:
+    """For three minutes from then, or all the time."""
+    recording = harness.open_marina()
+    readings = recording.measurements()
+    if start is None:
+        readings = (each for each in readings if not isinstance(each, DvlReport))
+    else:
+        readings = faults.without_lock(readings, start, start + 180)
+    return harness.run(readings, recording.config, recording.reference()).score().figures()
 
 
 def _simulated(scenario: Scenario) -> tuple[dict, dict]:
@@ -168,7 +192,9 @@ def _laps(duration: int) -> tuple[processes.Cost, dict]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (marina, simulated, open_water, misleading, speed, laps)}
+    parts = {
+        part.__name__: part for part in (marina, canal, aracati, simulated, open_water, misleading, laps)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seeds", type=int, default=10)

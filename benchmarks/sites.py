@@ -9,6 +9,7 @@ import harness
 import numpy as np
 from targets import Row, in_parallel, report
 
+from auv_slam_common.config.parameters import override
 from auv_slam_tools.simulation import BLUEROV2, ICTINEU, Scenario
 
 _LEAST_INSIDE = 85  # % of the scans, in their 95 % ellipses
@@ -27,14 +28,19 @@ class Site:
     jump: float = inf
 
 
-_HARBOUR = Scenario(height_field=True, dvl_misalignment=3.0)
-_FAST = replace(_HARBOUR, speed=1.3, rig=ICTINEU.with_range(75), duration=900)
+# The Ictineu with a DVL of today, which scatters by 0.02 m/s at 5 Hz. Its own scatters by 0.1 m/s at 1.5 Hz.
+_RIG = replace(
+    ICTINEU, config=override(ICTINEU.config, {"dvl.bottom_sigma": 0.02}), dvl_rate=5.0, water_track=False
+)
+_HARBOUR = Scenario(height_field=True, dvl_misalignment=3.0, rig=_RIG)
+_FAST = replace(_HARBOUR, speed=1.3, rig=_RIG.with_range(75), duration=900)
 _TANK = Scenario("tank", rig=BLUEROV2.with_range(15), compass_distortion=40)
 
 SITES = {
     "steady": Site("Harbour with a height field", _HARBOUR, 0.2, 0.6, jump=0.15),
     "piloted": Site("The same, piloted", replace(_HARBOUR, piloted=True), 0.2, 0.6, jump=0.25),
     "fast": Site("The same at 1.3 m/s with 75 m of range", _FAST, 0.5, 2.0, jump=0.6),
+    "noisy": Site("The first, with a noisy DVL", replace(_HARBOUR, rig=ICTINEU), 0.2, 0.6, jump=0.15),
     "quarry": Site("Quarry", Scenario("quarry"), 0.5, 1.5),
     "tank": Site("Tank with a bad compass", _TANK, 0.1, 0.3, online_max=1.5),
     "drift": Site("Harbour with a drifting heading", Scenario(heading_drift=3.0), 0.2, 1.0),

@@ -233,6 +233,8 @@ class GraphEstimator(Estimator):
             coasting=front_end.motion.is_coasting,
             interval=step.scan.time - step.scan.previous_time,
             closed_loop=closure is not None,
+            ambiguous=getattr(front_end.matcher, "is_ambiguous", False),
+            contradicts_map=self._loops.is_map_contradicted,
         )
 
     def _with_unobservable_errors(self, poses: Array, covariances: Array) -> Array:

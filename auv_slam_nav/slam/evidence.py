@@ -15,3 +15,5 @@ class Evidence:
     interval: float = 0.0  # since the last scan
     radial_sigma: float = 0.0  # of the distance from the start, leaving out the map's scale and north
     closed_loop: bool = False
+    ambiguous: bool = False  # the scan fitted in several places, and dead reckoning could not choose
+    contradicts_map: bool = False  # the latest walls stand where an earlier visit saw open water

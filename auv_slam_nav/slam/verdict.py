@@ -57,6 +57,7 @@ class _Sums:
     fit: float = 0.0
     disagreements: int = 0
     uncertain: int = 0
+    ambiguous: int = 0
     blind_distance: float = 0.0
     coast: float = 0.0  # the distance on which nothing has lately measured the speed
     longest_coast: float = 0.0
@@ -67,6 +68,7 @@ class _Sums:
         self.misfits += evidence.misfit
         self.fit += evidence.fit * evidence.saw_walls
         self.disagreements += evidence.velocity_error > WRONG_VELOCITY
+        self.ambiguous += evidence.ambiguous
         self.uncertain += evidence.radial_sigma > UNCERTAIN
         self.blind_distance += evidence.distance * (not tracked)
         self.coast = self.coast + evidence.distance if evidence.coasting else self.coast / 2
@@ -139,6 +141,9 @@ class Judge:
     def _of_place(self, judgement: Judgement) -> Judgement:
         if self._latest and self._latest.status is Status.LOST:
             return judgement.lowered(Verdict.BAD, ["The vehicle has not found itself in the map."])
+        if self._recent and self._recent[-1][0].contradicts_map:
+            reason = "The dive came back to a place that it had mapped, and the two do not agree."
+            judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
         if self._latest and not self._latest.confirmed:
             return judgement.lowered(
                 Verdict.DOUBTFUL, ["The sonar has not confirmed the given place in the map."]
@@ -154,6 +159,11 @@ def _of_matches(sums: _Sums, doubtful_share: float, bad_share: float) -> Judgeme
         judgement = judgement.lowered(verdict, [reason])
     elif walls >= FEW and sums.fit < POOR_FIT * walls:
         reason = f"Only {100 * sums.fit / walls:.0f} % of what the sonar saw fits the map."
+        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
+    if sums.ambiguous:
+        reason = (
+            "The site repeats itself, and without a good velocity one copy may have been taken for another."
+        )
         judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
     if sums.disagreements >= FEW:
         reason = (

@@ -32,6 +32,8 @@ def judged(scans, confirmed=True):
             "For 45 m nothing",
         ),
         ([(Evidence(True, radial_sigma=5.0), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "uncertain"),
+        ([(Evidence(True, ambiguous=True), Status.TRACKING), FITS], Verdict.DOUBTFUL, "repeats itself"),
+        ([FITS, (Evidence(True, contradicts_map=True), Status.TRACKING)], Verdict.DOUBTFUL, "do not agree"),
         ([(Evidence(), Status.LOST)] * 3, Verdict.BAD, "not found itself"),
     ],
 )
