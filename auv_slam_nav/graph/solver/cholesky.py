@@ -156,7 +156,7 @@ class SparseCholesky:
         """Aᵀ times them, in place. They are zero outside the fronts of these numbers."""
         for number in reversed(numbers):
             front = self.ordering.fronts[number]
-            product, size = self._conditionals[number].T.dot(columns[front.frontal]), front.separator_size
+            product, size = columns[front.frontal].T.dot(self._conditionals[number]).T, front.separator_size
             columns[front.indices[:size]] += product[:size]
             columns[front.frontal] = product[size:]
 

@@ -59,8 +59,7 @@ class Window:
         self._mean = np.zeros(most)  # a₀
         self._information, self._gradient = np.zeros((most, most)), np.zeros(most)  # Λ and η
         self._whitening = np.zeros((most, most))  # T
-        self._columns = np.zeros((self._ordering.size, most))  # Y; most of its pages are never touched
-        self._is_row_used = np.zeros(self._ordering.size, bool)
+        self._columns = _SparseColumns(self._ordering.size, most)  # Y
 
         self._add_marginal(np.arange(self._shared_count), base.solution.shared)
         if len(self._ordering.nodes):
@@ -197,21 +196,17 @@ class Window:
         added = self._extend_mean(means)
         self._whitening[added, : self._size] = residual_rows
         self._information[: self._size, : self._size] += residual_rows.T @ residual_rows
-        self._columns[rows, added] = whitened
-        self._is_row_used[rows] = True
+        self._columns.set(rows, added, whitened)
 
     def _conditional(self, rows: Array, whitened: Array) -> tuple[Array, Array]:
         """The gain and the covariance, given the window's values, of functions of the base's values."""
         whitening = self._whitening[: self._size, : self._size]
-        explained = whitening @ (self._columns[rows, : self._size].T @ whitened)
+        explained = whitening @ self._columns.transposed_times(rows, whitened, self._size)
         return explained.T @ whitening, whitened.T @ whitened - explained.T @ explained
 
     def _spread(self, forces: Array) -> Array:
         """Σxa times a vector or columns, for all nodes x of the base."""
-        rows = np.flatnonzero(self._is_row_used)
-        whitened = np.zeros((self._ordering.size, *forces.shape[1:]))
-        whitened[rows] = self._columns[rows, : self._size] @ forces
-        return self.base.factorization.substitute_back(whitened)[self._shared_count :]
+        return self.base.factorization.substitute_back(self._columns.times(forces))[self._shared_count :]
 
     def _spread_squared(self, forces: Array) -> Array:
         """Each node's block on the diagonal of M Mᵀ, where M is Σxa times the columns."""
@@ -237,3 +232,31 @@ class Window:
 
     def _indices(self, slots: Array) -> Array:
         return indices_of(slots, self._width, self._shared_count).ravel()
+
+
+class _SparseColumns:
+    """A tall matrix that stores only the rows that have been set."""
+
+    def __init__(self, height: int, width: int) -> None:
+        self._rows = np.empty(0, int)
+        self._places = np.full(height, -1)  # of each row among the stored ones
+        self._stored = np.empty((height, width))  # Memory that is never written to costs nothing.
+
+    def set(self, rows: Array, columns: slice, values: Array) -> None:
+        new = rows[self._places[rows] < 0]
+        start, end = len(self._rows), len(self._rows) + len(new)
+        self._rows, self._places[new] = np.concatenate([self._rows, new]), np.arange(start, end)
+        self._stored[start:end] = 0
+        self._stored[self._places[rows], columns] = values
+
+    def times(self, right: Array) -> Array:
+        """Its first columns times a vector or a matrix."""
+        product = np.zeros((len(self._places), *right.shape[1:]))
+        product[self._rows] = self._stored[: len(self._rows), : len(right)] @ right
+        return product
+
+    def transposed_times(self, rows: Array, values: Array, width: int) -> Array:
+        """Its first columns, transposed, times a matrix that has the values in these rows and else zeros."""
+        places = self._places[rows]
+        is_stored = places >= 0
+        return np.asarray(self._stored[places[is_stored], :width].T @ values[is_stored])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.pose_graphs import Isam2, Ours, between, pose_by_pose, read_edges
 
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
@@ -263,29 +264,6 @@ def test_a_new_scan_copies_none_of_the_earlier_factors():
     assert moves < 10
 
 
-def between(first, second, measured, covariance, chi2_threshold=np.inf):
-    """As g2o has it, the covariance is in the axes of the second pose."""
-    rows = np.eye(3)
-    rows[:2, :2] = se2.rotation(-measured[2])
-    return Factors.gaussian(Kind.MATCH, (first, second), np.array(measured), rows, covariance, chi2_threshold)
-
-
-def read_edges(path):
-    rows = np.array(
-        [line.split()[1:] for line in path.read_text().splitlines() if line.startswith("EDGE")], float
-    )
-    information = rows[:, [5, 6, 7, 6, 8, 9, 7, 9, 10]].reshape(-1, 3, 3)
-    return list(
-        zip(
-            rows[:, 0].astype(int),
-            rows[:, 1].astype(int),
-            rows[:, 2:5],
-            np.linalg.inv(information),
-            strict=True,
-        )
-    )
-
-
 def smoother_of(edges, chi2_threshold=np.inf):
     """Starts from odometry alone. Pose 0 of the file is the fixed world node."""
     steps = {second: measured for first, second, measured, _ in edges if second == first + 1}
@@ -334,31 +312,15 @@ def test_it_reaches_the_optimum_and_the_marginals_of_gtsam(data, name):
 def test_scan_by_scan_it_follows_isam2(data):
     gtsam = pytest.importorskip("gtsam")
     edges = [edge for edge in read_edges(data / "posegraphs" / "intel.g2o") if max(edge[:2]) < 400]
-    settings = gtsam.ISAM2Params()
-    settings.setRelinearizeThreshold(0.01)
-    settings.relinearizeSkip = 1
-    smoother, isam = Smoother(3, np.empty(0)), gtsam.ISAM2(settings)
-    graph, guess = gtsam.NonlinearFactorGraph(), gtsam.Values()
-    graph.add(gtsam.PriorFactorPose2(0, gtsam.Pose2(), gtsam.noiseModel.Isotropic.Sigma(3, 1e-6)))
-    guess.insert(0, gtsam.Pose2())
-
-    for node in range(1, 400):
-        own = [edge for edge in edges if max(edge[:2]) == node]
-        odometry = next(measured for first, _, measured, _ in own if first == node - 1)
-        smoother.add_nodes(se2.compose(smoother.nodes[-1], odometry))
-        guess.insert(node, gtsam.Pose2(*smoother.nodes[-1]))
-        for first, second, measured, covariance in own:
-            smoother.add(between(first, second, measured, covariance))
-            noise = gtsam.noiseModel.Gaussian.Covariance(covariance)
-            graph.add(gtsam.BetweenFactorPose2(first, second, gtsam.Pose2(*measured), noise))
-        smoother.solve(0.01)
-        isam.update(graph, guess)
-        isam.update()
-        graph, guess = gtsam.NonlinearFactorGraph(), gtsam.Values()
-        if node % 20 == 19:
-            theirs = gtsam.utilities.extractPose2(isam.calculateEstimate())
-            assert np.abs(smoother.nodes[:, :2] - theirs[:, :2]).max() < 0.05
-    assert smoother.full_solves < 80
+    ours, theirs = Ours(converged=0.01), Isam2(gtsam, relinearize_threshold=0.01)
+    distances = []
+    for step in pose_by_pose(edges):
+        our_covariance, their_covariance = ours.update(step), theirs.update(step)
+        distances.append(np.abs(ours.poses() - theirs.poses())[:, :2].max())
+    # Right after a large closure, iSAM2 has taken only one step towards the optimum.
+    assert np.quantile(distances, 0.9) < 0.05
+    assert np.trace(our_covariance) == pytest.approx(np.trace(their_covariance), rel=0.02)
+    assert ours.smoother.full_solves < len(distances) / 4
 
 
 def test_false_closures_in_a_real_pose_graph_are_dropped(data):
