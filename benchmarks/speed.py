@@ -135,12 +135,16 @@ def isam2(_: Bench) -> Iterator[Row]:
     if not importlib.util.find_spec("gtsam"):
         sys.exit("the comparison with iSAM2 needs GTSAM: pip install gtsam")
     gtsam = importlib.import_module("gtsam")
-    for name in ("intel", "manhattan"):
+    # iSAM2's faster Cholesky factorisation refuses the Manhattan graph as ill-conditioned.
+    for name, factorization in (("intel", "CHOLESKY"), ("manhattan", "QR")):
         path = harness.DATA / "posegraphs" / f"{name}.g2o"
         if not path.exists():
             sys.exit(f"{path} is absent: set AUV_SLAM_DATA to the folder that holds posegraphs/")
         steps = pose_graphs.pose_by_pose(pose_graphs.read_edges(path))
-        solvers = {"ours": pose_graphs.Ours(CONVERGED), "iSAM2": pose_graphs.Isam2(gtsam, CONVERGED)}
+        solvers = {
+            "ours": pose_graphs.Ours(CONVERGED),
+            "iSAM2": pose_graphs.Isam2(gtsam, CONVERGED, factorization),
+        }
         times = {label: [_seconds(each.update, step) for step in steps] for label, each in solvers.items()}
         optimum = _optimum(gtsam, path, solvers["iSAM2"].poses())
         title = f"{name.title()} graph, {len(steps) + 1:,} poses"

@@ -193,6 +193,7 @@ class Smoother:
         return True
 
     def _solve_in_full(self, first_new: int, converged: float, iterations: int) -> None:
+        self._needs_full_solve = True  # Should this one fail, the window is out of date.
         ordering = Ordering(self.factors.keys, self.free, self._width, len(self.shared))
         for _ in range(iterations):
             base = self._full_step(ordering, first_new)

@@ -61,9 +61,10 @@ class Ours:
 class Isam2:
     """It checks for values to linearise again in every update, as the smoother does."""
 
-    def __init__(self, gtsam, relinearize_threshold):
+    def __init__(self, gtsam, relinearize_threshold, factorization="CHOLESKY"):
         settings = gtsam.ISAM2Params()
         settings.setRelinearizeThreshold(relinearize_threshold)
+        settings.setFactorization(factorization)
         settings.relinearizeSkip = 1
         self._gtsam, self._isam = gtsam, gtsam.ISAM2(settings)
         fixed = gtsam.noiseModel.Isotropic.Sigma(3, 1e-6)

@@ -191,6 +191,10 @@ def turn_the_map_by_a_factor(survey):
     survey.smoother.add(Factors.gaussian(Kind.COMPASS, (WORLD, 1), mean, np.eye(3, SIZE), 1e-8 * np.eye(3)))
 
 
+def spoil_the_marginal(survey):
+    survey.smoother._window._information *= -1
+
+
 def change_nothing(survey):
     pass
 
@@ -203,6 +207,7 @@ def change_nothing(survey):
         add_a_fixed_node,
         join_two_fixed_nodes,
         turn_the_map_by_a_factor,
+        spoil_the_marginal,
         change_nothing,
     ],
 )
