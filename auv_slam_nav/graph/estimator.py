@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from auv_slam_common.arrays import Array, outer
+from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import se2
@@ -22,6 +22,7 @@ from auv_slam_nav.graph.registration import Registration
 from auv_slam_nav.graph.relocalization import ANYWHERE
 from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
 from auv_slam_nav.graph.tracking import Tracker
+from auv_slam_nav.graph.uncertainty import radial_sigma, with_unobservable_errors
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.estimator import (
     Estimate,
@@ -30,15 +31,12 @@ from auv_slam_nav.slam.estimator import (
     PoseEstimate,
     Status,
     Step,
-    north_covariance,
 )
 from auv_slam_nav.slam.evidence import Evidence
 
 CONVERGED = 5.0  # in range sigmas; a smaller step leaves nothing that the next scan's solve will not finish
 LOOP_SCANS = 25  # a match across more scans than this is shown as a loop closure
 NOTABLE_BLINDNESS = 60.0  # s
-SOUND_SPEED_SIGMA = 0.007  # the error of scale that the DVL and the sonar have in common
-SCALE_SHARE_SIGMA = 1 / 3  # of what they disagree by: either of the two may be the one at fault
 LEAST_SCALE_FREEDOM = 0.05  # of its prior's σ, which is all that the scale has without a good velocity
 
 
@@ -115,7 +113,7 @@ class GraphEstimator(Estimator):
                 estimate,
                 times=np.array(self._times),
                 poses=poses,
-                covariances=self._with_unobservable_errors(poses, covariances),
+                covariances=self._published(poses, covariances),
                 loops=smoother.nodes[self._loop_closures(smoother.weights > OUTLIER_WEIGHT).keys, :2],
                 calibration=v.calibration(self.config, smoother.shared, self._shared_sigmas()),
                 counts=self._counts(),
@@ -190,11 +188,8 @@ class GraphEstimator(Estimator):
         self, step: Step, node: int, match: Registration | None, closure: Closure | None
     ) -> PoseEstimate:
         tracked = bool(match or closure)
-        relocalizer, motion, values = (
-            self._map.relocalizer,
-            self._front_end.motion,
-            self._smoother.nodes[node],
-        )
+        relocalizer, motion = self._map.relocalizer, self._front_end.motion
+        values = self._smoother.nodes[node]
         if not tracked and not step.bridging and not self._front_end.saw_walls:
             self._blind_time += step.scan.time - step.scan.previous_time
         status = Status.TRACKING if tracked and relocalizer.confirmed else Status.DEAD_RECKONING
@@ -202,7 +197,7 @@ class GraphEstimator(Estimator):
         self._tracker = None
         self._latest = PoseEstimate(
             pose,
-            self._with_unobservable_errors(pose, self._covariance[:3, :3]),
+            self._published(pose, self._covariance[:3, :3]),
             Status.LOST if relocalizer.lost else status,
             evidence=self._evidence(step, pose, match, closure),
             confirmed=relocalizer.confirmed,
@@ -216,11 +211,6 @@ class GraphEstimator(Estimator):
         self, step: Step, pose: Array, match: Registration | None, closure: Closure | None
     ) -> Evidence:
         front_end, nodes = self._front_end, self._smoother.nodes
-        outward = pose[:2] - nodes[1, :2]
-        outward /= max(np.hypot(*outward), 1e-9)
-        scale = v.WIDTH + v.SCALE
-        by_scale = outward.dot(self._covariance[:2, scale]) ** 2 / self._covariance[scale, scale]
-        radial_variance = max(outward.dot(self._covariance[:2, :2]).dot(outward) - by_scale, 0.0)
         is_placed = self._map.relocalizer.confirmed
         return Evidence(
             saw_walls=front_end.saw_walls,
@@ -229,7 +219,7 @@ class GraphEstimator(Estimator):
             velocity_error=float(np.sqrt(front_end.motion.noise.error_variances[:2].max())),
             direction_error=self._smoother.shared.item(v.DVL_YAW),
             distance=float(np.hypot(*(pose[:2] - nodes[self._nodes[-2:][0], :2]))) * is_placed,
-            radial_sigma=float(np.sqrt(radial_variance)) * is_placed,
+            radial_sigma=radial_sigma(pose[:2] - nodes[1, :2], self._covariance) * is_placed,
             coasting=front_end.motion.is_coasting,
             interval=step.scan.time - step.scan.previous_time,
             closed_loop=closure is not None,
@@ -237,16 +227,8 @@ class GraphEstimator(Estimator):
             contradicts_map=self._loops.is_map_contradicted,
         )
 
-    def _with_unobservable_errors(self, poses: Array, covariances: Array) -> Array:
-        """Adds those of the map's scale and of its north, which grow with the distance from the start."""
-        start = self._smoother.nodes[1, v.POSE]
-        sigma = np.hypot(SOUND_SPEED_SIGMA, SCALE_SHARE_SIGMA * self._smoother.shared[v.SCALE])
-        widened: Array = covariances + outer(sigma * (poses - start) * (1, 1, 0))
-        if north_error := self._compass.north_error:
-            # A large turn moves a point along an arc, and so also toward the start.
-            inward = north_error**2 * (poses - start) * (1, 1, 0)
-            widened += north_covariance(poses, start, north_error) + outer(inward)
-        return widened
+    def _published(self, poses: Array, covariances: Array) -> Array:
+        return with_unobservable_errors(poses, covariances, self._smoother, self._compass.north_error)
 
     def _shared_sigmas(self) -> Array:
         return np.asarray(np.sqrt(np.diag(self._covariance)[v.WIDTH :]))

@@ -1,0 +1,32 @@
+"""The uncertainty that is published, which is more than the graph's own marginal covariance."""
+
+import numpy as np
+
+from auv_slam_common.arrays import Array, outer
+from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.slam.estimator import north_covariance
+
+SOUND_SPEED_SIGMA = 0.007  # the error of scale that the DVL and the sonar have in common
+SCALE_SHARE_SIGMA = 1 / 3  # of what they disagree by: either of the two may be the one at fault
+
+
+def with_unobservable_errors(
+    poses: Array, covariances: Array, smoother: Smoother, north_error: float
+) -> Array:
+    """Adds those of the map's scale and of its north, which grow with the distance from the start."""
+    start = smoother.nodes[1, v.POSE]
+    outward = (poses - start) * (1, 1, 0)
+    # A large turn moves a point along an arc, and so also toward the start.
+    scale_variance = (
+        SOUND_SPEED_SIGMA**2 + (SCALE_SHARE_SIGMA * smoother.shared[v.SCALE]) ** 2 + north_error**4
+    )
+    widened: Array = covariances + scale_variance * outer(outward)
+    return widened + north_covariance(poses, start, north_error) if north_error else widened
+
+
+def radial_sigma(outward: Array, covariance: Array) -> float:
+    """Of a node's distance from the start, given the scale. `covariance` is of it and the shared values."""
+    direction, scale = outward / max(np.hypot(*outward), 1e-9), v.WIDTH + v.SCALE
+    by_scale = direction.dot(covariance[:2, scale]) ** 2 / covariance[scale, scale]
+    return float(np.sqrt(max(direction.dot(covariance[:2, :2]).dot(direction) - by_scale, 0.0)))
