@@ -1,21 +1,22 @@
-"""Odometry and transforms in their wire format, little-endian CDR (OMG DDS-XTypes, encoding version 1).
+"""The frequent messages in their wire format, little-endian CDR (OMG DDS-XTypes, encoding version 1).
 
-These messages flow at the controller's rate. rclpy builds some forty objects for each, which costs ten
-times as much as packing the numbers.
+rclpy builds up to forty objects for each, which costs several times as much as packing the numbers.
 """
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.errors import InputError
 from auv_slam_common.geometry import so3
-from auv_slam_common.messages.encoding import MAX_STAMP
-from auv_slam_common.records import Odometry
+from auv_slam_common.messages.encoding import MAX_STAMP, Message
+from auv_slam_common.records import Beam, ImuSample, Odometry
 
 LITTLE_ENDIAN = b"\0\1\0\0"  # Fields are aligned to their size, counted from the end of these bytes.
 
@@ -32,7 +33,7 @@ def write_odometry(odometry: Odometry, frame: str, child_frame: str) -> bytes:
         [
             LITTLE_ENDIAN,
             _stamp(odometry.time),
-            _frames(frame, child_frame, _STAMP.size),
+            _frames(_STAMP.size, frame, child_frame),
             _pose(odometry.pose.tolist()),
             *[values.astype("<f8", copy=False).tobytes() for values in arrays],
         ]
@@ -41,7 +42,7 @@ def write_odometry(odometry: Odometry, frame: str, child_frame: str) -> bytes:
 
 def write_transform(time: float, parent: str, child: str, parent_T_child: Sequence[float] | Array) -> bytes:
     """A tf2_msgs/TFMessage of one transform, from x, y, z, roll, pitch and yaw."""
-    frames = _frames(parent, child, _LENGTH.size + _STAMP.size)
+    frames = _frames(_LENGTH.size + _STAMP.size, parent, child)
     return b"".join([LITTLE_ENDIAN, _LENGTH.pack(1), _stamp(time), frames, _pose(parent_T_child)])
 
 
@@ -62,6 +63,32 @@ def read_odometry(data: bytes) -> tuple[str, Odometry]:
     return frame, Odometry(seconds + nanoseconds / 1e9, pose, numbers[43:49], *covariances)
 
 
+def plain(type_name: str, **fields: Any) -> Message:
+    """The factory for an `Encoder` whose messages go to SENSOR_WRITERS."""
+    return SimpleNamespace(**fields)
+
+
+def _write_beam(beam: Message) -> bytes:
+    numbers = struct.pack("<3dI", beam.angle, beam.first_range, beam.bin_size, len(beam.intensities))
+    return b"".join([_header(beam.header), numbers, beam.intensities.tobytes()])
+
+
+def _write_imu(imu: Message) -> bytes:
+    turn, rate, force = imu.orientation, imu.angular_velocity, imu.linear_acceleration
+    numbers = [turn.x, turn.y, turn.z, turn.w, *imu.orientation_covariance.tolist()]
+    numbers += [rate.x, rate.y, rate.z, *imu.angular_velocity_covariance.tolist()]
+    numbers += [force.x, force.y, force.z, *imu.linear_acceleration_covariance.tolist()]
+    return _header(imu.header) + struct.pack("<37d", *numbers)
+
+
+SENSOR_WRITERS: dict[type, Callable[[Message], bytes]] = {Beam: _write_beam, ImuSample: _write_imu}
+
+
+def _header(header: Message) -> bytes:
+    stamp = _STAMP.pack(header.stamp.sec, header.stamp.nanosec)
+    return LITTLE_ENDIAN + stamp + _frames(_STAMP.size, header.frame_id)
+
+
 def _stamp(time: float) -> bytes:
     if not abs(time) <= MAX_STAMP:
         raise InputError(f"no ROS message can hold the time {time:g} s: check the stamps and time_offset")
@@ -76,14 +103,13 @@ def _pose(pose: Sequence[float] | Array) -> bytes:
 
 
 @lru_cache
-def _frames(parent: str, child: str, start: int) -> bytes:
-    """Two strings that begin at the offset `start`, padded for the doubles that follow."""
+def _frames(start: int, *names: str) -> bytes:
+    """Strings that begin at the offset `start`, padded for the doubles that follow."""
     packed = b""
-    for name, alignment in (parent, 4), (child, 8):
+    for name in names:
         text = name.encode() + b"\0"
-        packed += _LENGTH.pack(len(text)) + text
-        packed += bytes(-(start + len(packed)) % alignment)
-    return packed
+        packed += bytes(-(start + len(packed)) % 4) + _LENGTH.pack(len(text)) + text
+    return packed + bytes(-(start + len(packed)) % 8)
 
 
 def _read_string(body: bytes, start: int) -> tuple[str, int]:

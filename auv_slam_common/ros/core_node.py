@@ -231,6 +231,7 @@ class CoreNode(BaseNode):
 
     def _restart(self, config: Config) -> None:
         self.config, self.encoder = config, Encoder(wire.make, config)
+        self._plain_encoder = Encoder(cdr.plain, config)
         self.settings.show(config)
         if self._send_mounts and not config.ros.mounts_from_tf:
             # An IMU may well report in the vehicle's own frame, and tf2 refuses a frame as its own parent.

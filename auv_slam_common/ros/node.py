@@ -22,7 +22,7 @@ from auv_slam_common.messages import topics
 from auv_slam_common.messages.encoding import Encoder
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Measurement, Scan
-from auv_slam_common.ros import wire
+from auv_slam_common.ros import cdr, wire
 from auv_slam_common.ros.qos_overrides import create_with_overrides
 from auv_slam_common.ros.settings import Settings
 
@@ -50,6 +50,7 @@ class BaseNode(Node):  # type: ignore[misc]
         self.settings = Settings(self)
         self.config = self.settings.over(Config())
         self.encoder = Encoder(wire.make, self.config)
+        self._plain_encoder = Encoder(cdr.plain, self.config)
         self._record_publishers: dict[type, Any] = {}
         self._diagnostics = self.advertise(topics.DIAGNOSTICS)
         self._errors: list[str] = []
@@ -97,7 +98,9 @@ class BaseNode(Node):  # type: ignore[misc]
 
     def publish(self, record: Measurement | Scan) -> None:
         """On its own topic, once `advertise_records` has named its kind. Any thread may call it."""
-        self._record_publishers[type(record)].publish(self.encoder.encode(record))
+        write = cdr.SENSOR_WRITERS.get(type(record))
+        message = write(self._plain_encoder.encode(record)) if write else self.encoder.encode(record)
+        self._record_publishers[type(record)].publish(message)
 
     def announce_vehicle(self) -> None:
         """Latches the vehicle file, so that a recording of the sensors carries their mounts."""

@@ -15,7 +15,7 @@ from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError
 from auv_slam_common.messages import decoding, topics
 from auv_slam_common.messages.encoding import Encoder
-from auv_slam_common.records import Odometry
+from auv_slam_common.records import Beam, ImuSample, Odometry
 from auv_slam_common.ros import cdr, wire
 
 FRAMES = st.text("ab/_é", max_size=9)
@@ -38,6 +38,17 @@ def test_both_ways_agree_with_rclpy_for_every_padding(time, parent, child, seed)
     sent = cdr.write_transform(time, parent, child, odometry.pose)
     transforms = deserialize_message(sent, wire.message_class(topics.TF.type)).transforms
     assert transforms == [encoder.transform(time, parent, child, odometry.pose)]
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(FRAMES, st.binary(max_size=9), st.booleans())
+def test_beams_and_attitude_agree_with_rclpy(frame, echoes, has_attitude):
+    config = override(Config(), {"sonar.frame": frame, "imu.frame": frame})
+    sample = ImuSample(5.25, (0.1, 0.2, 0.3, 0.9) if has_attitude else None, (1, 2, 3), (4, 5, 6))
+    for record in Beam(7.5, 0.3, 0.1, 0.2, np.frombuffer(echoes, np.uint8)), sample:
+        sent = cdr.SENSOR_WRITERS[type(record)](Encoder(cdr.plain, config).encode(record))
+        expected = Encoder(wire.make, config).encode(record)
+        assert deserialize_message(sent, type(expected)) == expected
 
 
 def test_a_cut_message_is_refused():
