@@ -72,6 +72,9 @@ class CoreNode(BaseNode):
     def receive_prediction(self, odometry: Odometry) -> None:
         """With its own stamp. The settled state of that time comes to `receive` later."""
 
+    def note_odometry(self, odometry: Odometry) -> None:
+        """Called as a state arrives, with its own stamp. After a gap, `receive` gets it a second later."""
+
     def tick(self) -> None:
         """Called every `period`, after all that has arrived was received."""
 
@@ -161,6 +164,7 @@ class CoreNode(BaseNode):
             sentence = f"nav/odom is in the frame {excerpt(frame)}: set ros.odom_frame to that."
             self.tally.warn("odometry in another frame", sentence)
         self.streams[topics.ODOMETRY].note(self._arrival)
+        self.note_odometry(odometry)
         self._pass_on(odometry)
 
     def _pass_on(self, record: Measurement | Scan) -> None:

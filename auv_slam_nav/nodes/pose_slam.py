@@ -31,6 +31,7 @@ from auv_slam_common.ros.process import run_node
 from auv_slam_common.ros.tf import MovingFrame
 from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_common.validation.intake import JUMP
+from auv_slam_common.validation.timeline import HOLD
 from auv_slam_nav.nodes.mapper import DISPLAY_TOPICS, Mapper
 from auv_slam_nav.slam.estimator import Status, Step
 from auv_slam_nav.slam.verdict import Verdict
@@ -110,6 +111,11 @@ class PoseSlam(CoreNode):
             self.start()
             self.receive(record)
 
+    def note_odometry(self, odometry: Odometry) -> None:
+        """After a longer gap its source may have restarted, so only `receive` can end the staleness."""
+        if not self._freshness.is_stale(steady := self.steady_time()):
+            self._freshness.note(self.now() - odometry.time, steady)
+
     def receive_prediction(self, odometry: Odometry) -> None:
         """One that does not follow from the last settled state is in a frame that we do not know yet."""
         if (settled := self._settled_state) is None:
@@ -118,7 +124,10 @@ class PoseSlam(CoreNode):
             odometry = replace(odometry, time=odometry.time - self.timeline.offset)
         lead = abs(odometry.time - settled.time)
         distance = math.dist(odometry.pose[:2].tolist(), settled.pose[:2].tolist())
-        if lead <= MAX_AGE + self.config.nav.reorder_window and distance <= 1 + TOP_SPEED * lead:
+        longest = MAX_AGE + self.config.nav.reorder_window
+        if lead > longest and not self._freshness.is_stale(self.steady_time()):
+            longest += HOLD
+        if lead <= longest and distance <= 1 + TOP_SPEED * lead:
             self._publish_pose(odometry)
 
     def tick(self) -> None:

@@ -245,3 +245,35 @@ def test_in_one_process_a_busy_node_holds_up_neither_the_pose_nor_tf(ros, missio
         )
     finally:
         node.stop(signal.SIGKILL)
+
+
+def test_a_short_gap_in_the_odometry_does_not_stop_tf_while_its_cause_is_sought(
+    ros, mission, readings, on_vehicle
+):
+    states = dead_reckoning(mission.config, between(readings, 0, 6))
+    ros.start_node("pose_slam", on_vehicle)
+    feeder, heard = Feeder(ros, mission.config, [Odometry, Scan]), ros.listen(topics.TF)
+    feeder.wait_for("pose_slam")
+
+    def wait_for_tf(now):
+        def has_come():
+            feeder.set_clock(now)
+            return heard and decoding.seconds(heard[-1].transforms[0].header.stamp) > now
+
+        ros.wait_for(has_come, "map→odom", timeout=20)
+
+    def has_heard_the_clock():
+        feeder.set_clock(states[19].time)
+        return ros.listen(topics.DIAGNOSTICS)[-1].header.stamp.sec
+
+    ros.wait_for(has_heard_the_clock, "the clock")
+    for state in states[:19]:
+        feeder.publish(state)
+    wait_for_tf(states[19].time)
+    feeder.publish(states[19])
+    ros.wait_for(lambda: count(ros, "pose_slam", "nav/odom count") == 20, "the state before the gap")
+    after_gap = next(state for state in states if state.time > states[19].time + 1.3)
+    wait_for_tf(after_gap.time)
+    feeder.publish(after_gap)
+    ros.wait_for(lambda: count(ros, "pose_slam", "nav/odom count") == 21, "the state after the gap")
+    wait_for_tf(after_gap.time + 0.9)
