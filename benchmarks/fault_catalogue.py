@@ -245,7 +245,7 @@ def z_down_odometry(dive: Dive, _: np.random.Generator) -> Planted:
             readings += [replace(each, pose=signs * each.pose, twist=signs * each.twist) for each in odometry]
             has_begun = has_begun or bool(odometry)
             readings += [reading] * (has_begun and isinstance(reading, ImuSample))
-    return Planted(readings)
+    return Planted(readings, north_unknown=True)  # The run says that north is the odometry's.
 
 
 def _head(dive: Dive, angle: Callable[[Beam], float]) -> Readings:

@@ -20,6 +20,7 @@ ERROR_TIME = 60.0  # s; so long an error of the navigation filter's heading last
 GATE = 4.0  # σ
 MAX_SWING = 2.0  # σ; by so much the compass may turn the live frame
 AGREEMENT = 3.0  # σ from the median
+DISAGREEMENT = 2.0  # σ
 MAJORITY = 0.6
 STRAIGHTNESS = 0.15  # a drift leaves residuals about its line of less than this share of its size
 WANDER_TIME = 600.0  # s; over so long, the errors of the sonar's and the gyro's heading add up
@@ -57,6 +58,7 @@ class Compass:
         self._withheld: deque[Factors] = deque(maxlen=MAX_READINGS)
         self._is_drift_undone = False
         self.refused = 0
+        self.disagrees = False  # with the sonar, at the last scan
 
     @property
     def health(self) -> Health:
@@ -142,6 +144,7 @@ class Compass:
         nodes, offset = self._smoother.nodes, self._smoother.shared.item(v.COMPASS_OFFSET)
         first_heading = nodes.item(self._first, 2) - offset
         miss = se2.wrap(heading + offset - nodes.item(node, 2))
+        self.disagrees = tracked and abs(miss) > DISAGREEMENT * self._sigma
         if not self._opinions:
             self._first_heading = first_heading + miss
         if tracked or not self._opinions:

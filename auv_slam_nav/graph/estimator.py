@@ -211,12 +211,14 @@ class GraphEstimator(Estimator):
         self, step: Step, pose: Array, match: Registration | None, closure: Closure | None
     ) -> Evidence:
         front_end, nodes = self._front_end, self._smoother.nodes
+        forward, sideways, _ = np.sqrt(front_end.motion.noise.error_variances).tolist()
         is_placed = self._map.relocalizer.confirmed
         return Evidence(
             saw_walls=front_end.saw_walls,
             misfit=front_end.saw_walls and front_end.matcher.misfit and not closure,
             fit=match.fit if match else 0.0,
-            velocity_error=float(np.sqrt(front_end.motion.noise.error_variances[:2].max())),
+            velocity_error=max(forward, sideways),
+            outvoted=self._compass.disagrees and sideways > forward,
             direction_error=self._smoother.shared.item(v.DVL_YAW),
             distance=float(np.hypot(*(pose[:2] - nodes[self._nodes[-2:][0], :2]))) * is_placed,
             radial_sigma=radial_sigma(pose[:2] - nodes[1, :2], self._covariance) * is_placed,

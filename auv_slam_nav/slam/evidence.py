@@ -10,6 +10,7 @@ class Evidence:
     fit: float = 1.0  # the share of those walls that lie on the map
     velocity_error: float = 0.0  # m/s; the σ by which dead reckoning lately disagreed with the sonar
     direction_error: float = 0.0  # rad; by which they disagree on the direction of travel, all dive long
+    outvoted: bool = False  # the compass and the DVL both say that the sonar looks another way than it should
     distance: float = 0.0  # travelled since the last scan
     coasting: bool = False  # in some direction, nothing measured that motion
     interval: float = 0.0  # since the last scan

@@ -19,7 +19,7 @@ RECENT_SCANS, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE = 8, 0.35, 0.6
 POOR_FIT = 0.4
 WRONG_VELOCITY = 0.1  # m/s
 UNCERTAIN = 3.0  # m
-LONG_BLIND = 100.0  # m without the sonar
+LONG_BLIND = 140.0  # m without the sonar
 LONG_COAST = 30.0  # m without any measurement of the speed
 SUSPECT_TURN = radians(1.0)  # for each metre of that drift
 USUAL_MISALIGNMENT = radians(6.0)
@@ -58,6 +58,7 @@ class _Sums:
     disagreements: int = 0
     uncertain: int = 0
     ambiguous: int = 0
+    outvoted: int = 0
     blind_distance: float = 0.0
     coast: float = 0.0  # the distance on which nothing has lately measured the speed
     longest_coast: float = 0.0
@@ -69,6 +70,7 @@ class _Sums:
         self.fit += evidence.fit * evidence.saw_walls
         self.disagreements += evidence.velocity_error > WRONG_VELOCITY
         self.ambiguous += evidence.ambiguous
+        self.outvoted += evidence.outvoted
         self.uncertain += evidence.radial_sigma > UNCERTAIN
         self.blind_distance += evidence.distance * (not tracked)
         self.coast = self.coast + evidence.distance if evidence.coasting else self.coast / 2
@@ -159,6 +161,9 @@ def _of_matches(sums: _Sums, doubtful_share: float, bad_share: float) -> Judgeme
         judgement = judgement.lowered(verdict, [reason])
     elif walls >= FEW and sums.fit < POOR_FIT * walls:
         reason = f"Only {100 * sums.fit / walls:.0f} % of what the sonar saw fits the map."
+        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
+    if sums.outvoted >= FEW:
+        reason = "The sonar disagrees with both the compass and the DVL, as if its head had lost steps."
         judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
     if sums.ambiguous:
         reason = (

@@ -34,6 +34,7 @@ def judged(scans, confirmed=True):
         ([(Evidence(True, radial_sigma=5.0), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "uncertain"),
         ([(Evidence(True, ambiguous=True), Status.TRACKING), FITS], Verdict.DOUBTFUL, "repeats itself"),
         ([FITS, (Evidence(True, contradicts_map=True), Status.TRACKING)], Verdict.DOUBTFUL, "do not agree"),
+        ([(Evidence(True, outvoted=True), Status.TRACKING)] * 3, Verdict.DOUBTFUL, "lost steps"),
         ([(Evidence(), Status.LOST)] * 3, Verdict.BAD, "not found itself"),
     ],
 )
