@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
-from math import radians
+from math import hypot, radians
 
 import numpy as np
 
@@ -22,6 +22,8 @@ UNCERTAIN = 3.0  # m
 LONG_BLIND = 140.0  # m without the sonar
 LONG_COAST = 30.0  # m without any measurement of the speed
 SUSPECT_TURN = radians(1.0)  # for each metre of that drift
+LEARNING_TIME = 30.0  # s for which a wrong velocity is trusted before its error is learnt
+UNNOTICED_ERROR = 2.0  # m; a larger one makes the scans misfit at once
 USUAL_MISALIGNMENT = radians(6.0)
 
 
@@ -83,6 +85,7 @@ class Judge:
         self._dive = _Sums()
         self._latest: PoseEstimate | None = None
         self._suspected_error = 0.0  # m that may have been lost while the evidence was against the estimate
+        self._early_error = 0.0  # m that a wrong velocity may have left in the map before it was found out
         self._start: Array | None = None
         self.present = Judgement()  # of the pose that the vehicle has now
 
@@ -119,14 +122,18 @@ class Judge:
             self._suspected_error += SUSPECT_DRIFT[matches.verdict] * evidence.distance
         elif evidence.closed_loop:
             self._suspected_error /= 2
+        self._early_error = min(
+            max(self._early_error, LEARNING_TIME * evidence.velocity_error), UNNOTICED_ERROR
+        )
         if evidence.velocity_error > WRONG_VELOCITY:  # It may be the sonar that is wrong.
             self._suspected_error += evidence.velocity_error * evidence.interval / 2
 
     def widened(self, estimate: PoseEstimate) -> PoseEstimate:
         """With a covariance and a status that own up to the evidence against it."""
         covariance = estimate.covariance
-        if sigma := self._suspected_error:
-            covariance = covariance + np.diag([sigma**2, sigma**2, min(SUSPECT_TURN * sigma, np.pi) ** 2])
+        if sigma := hypot(self._suspected_error, self._early_error):
+            turn = min(SUSPECT_TURN * self._suspected_error, np.pi)
+            covariance = covariance + np.diag([sigma**2, sigma**2, turn**2])
         if estimate.evidence and self._start is not None:
             # A large one may as well be the sonar's mount as the DVL's, and then it turns the whole track.
             turn = max(abs(estimate.evidence.direction_error) - USUAL_MISALIGNMENT, 0)
