@@ -1,7 +1,7 @@
 """Data association: which surfel of a local map each surfel of a scan is compared with, and how."""
 
-from dataclasses import dataclass
 from math import cos, radians
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,11 @@ from auv_slam_nav.graph.local_map import LocalMap
 from auv_slam_nav.graph.planar import as_complex
 from auv_slam_nav.graph.surfels import Surfels
 
-FACING = cos(radians(40.0))  # normals that differ by more belong to different walls
+MAX_NORMAL_ANGLE = radians(40.0)  # normals that differ by more belong to different walls
 CORRELATION = 3.0  # neighbouring echoes share their errors, so this many count as one
 
 
-@dataclass(frozen=True, eq=False)
-class Correspondences:
+class Correspondences(NamedTuple):
     """A row is one residual, n · (p − q): one for two pieces of wall, and two for two point objects."""
 
     own: Array  # (m,) index of p in the scan
@@ -25,62 +24,67 @@ class Correspondences:
     cross_information: Array  # (m,) for a point object, the inverse variance across n; zero for a wall
     normal_variances: Array  # (m,) of the direction of n; zero for a point object
     excess: Array  # (m,) how far p lies along the wall beyond the part that q stands for
-    information: Array  # (m,) the weight of an inlier, allowing for the errors that rows share
+
+    def information(self) -> Array:
+        """(m,) the weight of an inlier. A point that is paired in several layers brings its error to each."""
+        layers = np.bincount(self.own, 1 - 0.5 * (self.cross_information > 0))
+        weights: Array = (2 / CORRELATION / (1 + layers))[self.own] / self.variances
+        return weights
 
 
 def associate(
-    scan: Surfels, points: Array, heading: float, local_map: LocalMap, radius: float
+    scan: Surfels, points: Array, rotation: complex, local_map: LocalMap, radius: float
 ) -> Correspondences:
     """`points` (complex) are the scan's in the map, and may be off by up to `radius`."""
-    known = local_map.surfels
-    own, other = local_map.nearest(points, radius + scan.spans.max())
-    normals = as_complex(scan.normals)[own] * np.exp(1j * heading), as_complex(local_map.normals)[other]
-    is_point = scan.is_point[own], known.is_point[other]
+    known, other = local_map.surfels, local_map.nearest(points)  # All that follows is (layers, points).
+    gaps = points - local_map.points[other]
+    is_near = np.abs(gaps) < radius + scan.spans.max()
+    own_normals, is_object = rotation * as_complex(scan.normals), known.is_point[other]
 
     # Symmetric point-to-line: with either normal alone, a curved wall would push the scans apart.
-    directions = normals[0] + normals[1]
-    length = np.abs(directions)
-    directions /= np.maximum(length, 1e-9)
-    along = ((points[own] - as_complex(local_map.points)[other]) * directions.conj()).imag
-    excess = np.abs(along) - known.spans[other]
-    normal_variances = (scan.normal_variances[own] + known.normal_variances[other]) / 2
-    variances = scan.variances[own] + known.variances[other] + normal_variances * along**2
-    walls = ~(is_point[0] | is_point[1]) & (length**2 > 2 + 2 * FACING) & (excess < radius)
-    columns = own, other, directions, variances, np.zeros(len(own)), normal_variances, excess
-    rows = [column[walls] for column in columns]
+    directions = own_normals + local_map.normals[other]
+    lengths = np.abs(directions)
+    directions *= 1 / np.maximum(lengths, 1e-9)
+    along = np.abs((gaps * directions.conj()).imag)
+    excess = along - known.spans[other]
+    normal_variances = (scan.normal_variances + known.normal_variances[other]) / 2
+    variances = scan.variances + known.variances[other] + normal_variances * along * along
 
-    if len(objects := np.flatnonzero(is_point[0] & is_point[1])):
-        both = (normals[0][objects], normals[1][objects])
-        point_rows = _point_to_point(scan, known, own[objects], other[objects], both)
-        rows = list(map(np.concatenate, zip(rows, point_rows, strict=True)))
-
-    # A point that is paired in several layers brings its own error to each.
-    sharing = np.bincount(rows[0], np.where(rows[4] > 0, 0.5, 1))[rows[0]]
-    return Correspondences(*rows, information=2 / (rows[3] * CORRELATION * (1 + sharing)))  # type: ignore[misc]
+    is_facing = lengths > 2 * cos(MAX_NORMAL_ANGLE / 2)
+    is_wall = is_near & is_facing & (excess < radius) & ~(scan.is_point | is_object)
+    own = is_wall.nonzero()[1]
+    walls = Correspondences(
+        own,
+        other[is_wall],
+        directions[is_wall],
+        variances[is_wall],
+        np.zeros(len(own)),
+        normal_variances[is_wall],
+        excess[is_wall],
+    )
+    layers, own = (is_near & scan.is_point & is_object).nonzero()
+    if not len(own):
+        return walls
+    objects = _point_to_point(scan, own_normals, local_map, own, other[layers, own])
+    return Correspondences(*map(np.concatenate, zip(walls, *objects, strict=True)))
 
 
 def _point_to_point(
-    scan: Surfels, known: Surfels, own: Array, other: Array, normals: tuple[Array, Array]
-) -> list[Array]:
-    """Two rows for each pair, along the principal axes of the sum of the two covariances."""
-    along, across = (
-        (scan.variances[own], known.variances[other]),
-        (
-            scan.cross_variances[own],
-            known.cross_variances[other],
-        ),
+    scan: Surfels, own_normals: Array, local_map: LocalMap, own: Array, other: Array
+) -> tuple[Correspondences, Correspondences]:
+    """Two rows for each pair, along the principal axes of the sum of the two covariances.
+
+    A covariance with the variances a along n and b across it is a mean (a + b) / 2 and a complex part
+    (a − b) n² / 2. Both add up, and the complex part points along twice the angle of the major axis.
+    """
+    own_along, own_across = scan.variances[own], scan.cross_variances[own]
+    other_along, other_across = local_map.surfels.variances[other], local_map.surfels.cross_variances[other]
+    mean = (own_along + own_across + other_along + other_across) / 2
+    own_part = (own_along - own_across) * own_normals[own] ** 2
+    anisotropy = (own_part + (other_along - other_across) * local_map.normals[other] ** 2) / 2
+    axis, spread = np.exp(0.5j * np.arctan2(anisotropy.imag, anisotropy.real)), np.abs(anisotropy)
+    major, minor, zeros = mean + spread, mean - spread, np.zeros(len(own))
+    return (
+        Correspondences(own, other, axis, major, 1 / minor, zeros, zeros),
+        Correspondences(own, other, 1j * axis, minor, 1 / major, zeros, zeros),
     )
-    # A 2 × 2 covariance is its mean variance and a complex part that points along twice its major axis.
-    mean = (along[0] + along[1] + across[0] + across[1]) / 2
-    skew = ((along[0] - across[0]) * normals[0] ** 2 + (along[1] - across[1]) * normals[1] ** 2) / 2
-    axis, major, minor = np.exp(0.5j * np.angle(skew)), mean + np.abs(skew), mean - np.abs(skew)
-    zeros = np.zeros(2 * len(own))
-    return [
-        np.append(own, own),
-        np.append(other, other),
-        np.append(axis, 1j * axis),
-        np.append(major, minor),
-        1 / np.append(minor, major),
-        zeros,
-        zeros,
-    ]

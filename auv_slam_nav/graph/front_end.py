@@ -9,7 +9,7 @@ from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.local_map import LocalMap
 from auv_slam_nav.graph.motion import MotionModel
-from auv_slam_nav.graph.motion_factor import predicted
+from auv_slam_nav.graph.motion_factor import GIVEN
 from auv_slam_nav.graph.preintegration import Increment
 from auv_slam_nav.graph.registration import Registration
 from auv_slam_nav.graph.scan_matcher import ScanMatcher, measured_motion
@@ -46,9 +46,8 @@ class FrontEnd:
         """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
         smoother, self._path = self._smoother, GyroPath(step.track)
         self._increment = self.motion.increment(step, self._path, self.motion.last)
-        factor = self.motion.factor(self._increment, (0, 0), smoother.shared)
-        values, self._prior_covariance = predicted(
-            factor, smoother.nodes[-1], smoother.shared, covariance[3:, 3:], alike=True
+        values, self._prior_covariance = self.motion.relative(self._increment, smoother.shared).predicted(
+            smoother.nodes[-1], smoother.shared, covariance[GIVEN, GIVEN], alike=True
         )
         return smoother.add_nodes(values)
 
@@ -86,7 +85,7 @@ class FrontEnd:
         smoother, bias_covariance = self._smoother, self._prior_covariance[v.BIAS, v.BIAS]
         measured = measured_motion(match, smoother.nodes[node - 1], bias_covariance) if match else None
         self.motion.learn(self._increment, measured, smoother.shared, shared_sigmas)
-        smoother.add(self.motion.factor(self._increment, (node - 1, node), smoother.shared))
+        smoother.add(self.motion.relative(self._increment, smoother.shared).factor((node - 1, node)))
         self.motion.advance(self._increment)
         self.turn_variance = self._prior_covariance.item(2, 2)
         if measured:
@@ -95,6 +94,6 @@ class FrontEnd:
     def local_map(self, node: int, around: int) -> LocalMap | None:
         """For the scan of `node`, from the keyframes that are well connected to the node `around`."""
         keyframes = self._keyframes
-        candidates = np.flatnonzero(keyframes.connected_to(around, LOCAL_HOPS)).tolist()
+        candidates = keyframes.connected_to(around, LOCAL_HOPS).nonzero()[0].tolist()
         pose = self._smoother.nodes[node, v.POSE]
         return keyframes.local_map(node, pose, [each for each in candidates if each in keyframes.walls])

@@ -1,5 +1,8 @@
 """The scans that make up the map, and the choice of those to match against."""
 
+from cmath import rect
+from math import dist
+
 import numpy as np
 
 from auv_slam_common.arrays import Array
@@ -35,7 +38,7 @@ class Keyframes:
         if len(usable) >= MIN_INLIERS:
             rays = as_complex(usable.points - usable.origins)
             ranges = np.maximum(np.abs(rays), 1e-6)
-            self._view_directions[node] = (rays / ranges).mean()
+            self._view_directions[node] = rays.dot(1 / ranges) / len(rays)
             reach = max(np.sort(ranges).item(int(0.9 * len(ranges))), 1.0)
             self.reach += (reach - self.reach) * (0.2 if self.walls else 1)
             self.walls[node] = usable
@@ -57,14 +60,16 @@ class Keyframes:
     def separations(self, node: int, pose: Array, others: list[int] | Array) -> Array:
         """(n, 4) how each of the others differs from `node` at `pose`: in place, and in where it looked."""
         others = np.asarray(others, int)
-        poses, directions = self._smoother.nodes[others], self._view_directions
-        turned = np.exp(1j * poses[:, 2]) * directions[others] - np.exp(1j * pose[2]) * directions[node]
-        return np.hstack([poses[:, :2] - pose[:2], VIEW_DIRECTION_WEIGHT * self.reach * as_vectors(turned)])
+        poses, directions = self._smoother.nodes.take(others, axis=0), self._view_directions
+        turned = np.exp(1j * poses[:, 2]) * directions[others] - rect(1, pose.item(2)) * directions.item(node)
+        looks = as_vectors(VIEW_DIRECTION_WEIGHT * self.reach * turned)
+        return np.concatenate([poses[:, :2] - pose[:2], looks], axis=1)
 
     def connected_to(self, node: int, hops: int) -> Array:
         """A mask of the nodes within so many factors: their places are well known relative to this one."""
         factors = self._smoother.factors
-        is_relative = (factors.kinds == Kind.MOTION) | (factors.kinds == Kind.MATCH)
+        # By value, since numpy is slow to make an array of a member of an enumeration.
+        is_relative = (factors.kinds == Kind.MOTION.value) | (factors.kinds == Kind.MATCH.value)
         first, second = factors.keys.T.compress(
             is_relative & (self._smoother.weights > OUTLIER_WEIGHT), axis=1
         )
@@ -79,15 +84,17 @@ class Keyframes:
     def local_map(self, node: int, pose: Array, candidates: list[int]) -> LocalMap | None:
         """The nearest scan, then ever further ones: near scans overlap most, and far ones curb drift."""
         separations = self.separations(node, pose, candidates)
-        distances = np.linalg.norm(separations, axis=1)
-        open_ = distances < self.reach
+        distances = np.sqrt((separations * separations).sum(axis=1))
         chosen: list[int] = []
-        while open_.any() and len(chosen) < self._config.graph.local_map_scans:
-            best = int(np.argmin(np.where(open_, distances, np.inf)))
-            chosen.append(candidates[best])
-            open_ &= np.linalg.norm(separations - separations[best], axis=1) > SPREAD * distances * (
-                len(chosen) > 1
-            )
+        places: list[list[float]] = []  # of those chosen
+        for index in distances.argsort(kind="stable").tolist():
+            place, distance = separations[index].tolist(), distances.item(index)
+            if distance >= self.reach or len(chosen) == self._config.graph.local_map_scans:
+                break
+            # The nearest keeps no other away, unless that lies in the very same place.
+            if all(dist(place, other) > SPREAD * distance * (rank > 0) for rank, other in enumerate(places)):
+                chosen.append(candidates[index])
+                places.append(place)
         return self.map_of(chosen) if chosen else None
 
     def map_of(self, nodes: list[int]) -> LocalMap:

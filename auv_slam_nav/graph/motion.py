@@ -7,17 +7,17 @@ from math import sqrt
 
 import numpy as np
 
-from auv_slam_common.arrays import Array, propagate
+from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.history import NO_COMPASS
 from auv_slam_common.odometry.track import Track
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
-from auv_slam_nav.graph.motion_factor import motion_factor
+from auv_slam_nav.graph.motion_factor import RelativeMotion
 from auv_slam_nav.graph.motion_noise import MotionNoise
 from auv_slam_nav.graph.planar import as_vectors, product_matrix
-from auv_slam_nav.graph.preintegration import Increment, Window, gained, preintegrate, window_of
+from auv_slam_nav.graph.preintegration import Increment, Window, first_window, preintegrate
 from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath
 from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
@@ -52,21 +52,27 @@ class MotionModel:
         """Of the dive so far, the part with a good velocity."""
         return self._trusted_windows / max(self._windows, 1)
 
+    @property
+    def _walk(self) -> float:
+        """The variance that the less steady of the two velocities gains in a second."""
+        return float(max(self.noise.walk.tolist()))
+
     def start(
         self, step: Step, path: GyroPath, node: int, pose: Array, position_sigma: float | None
     ) -> Factors:
         """The first scan. Without a sigma it founds the map, and without a compass the map's heading too."""
-        self.last = window = window_of(step, path, self._config, None)
+        self.last = window = first_window(step, path, self._config)
         track, time = step.track, step.scan.time
         # The map's origin is the track's, and the way from there has this sweep's bias in it.
-        travel = -path.seen_from(time, track.times[:1]).travel.item() * np.exp(1j * pose.item(2))
+        origin, here = path.states([track.times.item(0), time])
+        travel = origin.motion_to(here).travel * np.exp(1j * (pose.item(2) + origin.heading - here.heading))
         rows, mean = np.eye(v.SIZE)[v.SECOND_NODE], np.append(pose, np.zeros(v.SIZE - 3))
         rows[:2, v.SECOND_BIAS][:, :2] = product_matrix(-travel)
 
-        unsteady = self.noise.walk.max() * (time - track.times[0]) ** 3 / 3
-        drift = track.drift.item(0) + min(gained(track, track.drift, track.times[0], time), unsteady)
+        unsteady = self._walk * (time - track.times[0]) ** 3 / 3
+        drift = origin.drift + min(here.drift - origin.drift, unsteady)
         position = drift + 1e-4 if position_sigma is None else position_sigma**2
-        has_north = np.interp(time, track.times, track.yaw_variance) < NO_COMPASS
+        has_north = here.yaw_variance < NO_COMPASS
         heading = 1e-4 if position_sigma is None and not has_north else np.pi**2
         bias = window.velocity_variance, window.velocity_variance, window.turn_variance
         return Factors.gaussian(
@@ -76,8 +82,9 @@ class MotionModel:
     def increment(self, step: Step, path: GyroPath, first: Window) -> Increment:
         return preintegrate(step, path, self._config, first)
 
-    def factor(self, increment: Increment, keys: tuple[int, int], shared: Array) -> Factors:
-        return motion_factor(keys, increment, self.noise, self.mean_velocity, shared.item(v.DVL_YAW))
+    def relative(self, increment: Increment, shared: Array) -> RelativeMotion:
+        """With the noise as it has been learnt so far."""
+        return RelativeMotion(increment, self.noise, self.mean_velocity, shared.item(v.DVL_YAW))
 
     def learn(
         self, increment: Increment, seen: tuple[Array, Array] | None, shared: Array, sigmas: Array
@@ -88,33 +95,38 @@ class MotionModel:
         if abs(travel) < interval / 2:  # In a spin, a velocity in the vehicle's axes leaves no trace.
             return
         velocity = v.velocity_gain(shared) * increment.shift / travel
-        reckoned = np.array(
-            [velocity.real, velocity.imag, increment.turn * (1 + shared[v.GYRO_SCALE]) / interval]
-        )
+        turn_rate = increment.turn * (1 + shared.item(v.GYRO_SCALE)) / interval
+        reckoned = np.array([velocity.real, velocity.imag])
         stated = max(first.velocity_variance, second.velocity_variance, increment.drift / interval**2)
         if seen is None:
-            self._add_velocity(reckoned[:2], stated + self.noise.error_variances[:2], interval)
+            self._add_velocity(reckoned, stated + self.noise.error_variances[:2], interval)
             return
 
-        to_rates = np.eye(3) / interval
-        to_rates[:2, :2] = product_matrix(1 / travel)
-        errors, seen_variances = to_rates.dot(seen[0]) - reckoned, np.diag(propagate(to_rates, seen[1]))
-        errors[2] = se2.wrap(errors[2] * interval) / interval
-        speed = stated + abs(velocity) ** 2 * (sigmas[v.DVL_YAW] ** 2 + sigmas[v.SCALE] ** 2)
-        turn = (
-            first.turn_variance
-            + increment.yaw_drift / interval**2
-            + (reckoned[2] * sigmas[v.GYRO_SCALE]) ** 2
-        )
-        self.noise.add_error(errors, seen_variances + np.array([speed, speed, turn]), interval)
+        # The sonar's mean velocity and turn rate, less dead reckoning's.
+        (x, y, turn), covariance = seen[0].tolist(), seen[1]
+        error = complex(x, y) / travel - velocity
+        errors = np.array([error.real, error.imag, se2.wrap(turn - turn_rate * interval) / interval])
+        to_velocity = product_matrix(1 / travel)
+        seen_variances = to_velocity.dot(covariance[:2, :2]).dot(to_velocity.T).diagonal()
 
+        # So large they may be if dead reckoning is as good as it says.
+        speed_variance = stated + abs(velocity) ** 2 * (
+            sigmas.item(v.DVL_YAW) ** 2 + sigmas.item(v.SCALE) ** 2
+        )
+        turn_variance = first.turn_variance + (turn_rate * sigmas.item(v.GYRO_SCALE)) ** 2
+        turn_variance += (increment.yaw_drift + covariance.item(2, 2)) / interval**2
+        forward, sideways = seen_variances.tolist()
+        expected = np.array([forward + speed_variance, sideways + speed_variance, turn_variance])
+        self.noise.add_error(errors, expected, interval)
+
+        # The best velocity is a Kalman update of dead reckoning's by the sonar's.
         variances = stated + self.noise.error_variances[:2]
-        gain = variances / (variances + seen_variances[:2])
-        self._add_velocity(reckoned[:2] + gain * errors[:2], gain * seen_variances[:2], interval)
+        gain = variances / (variances + seen_variances)
+        self._add_velocity(reckoned + gain * errors[:2], gain * seen_variances, interval)
 
     def _add_velocity(self, velocity: Array, variances: Array, interval: float) -> None:
         self.noise.add_velocity(velocity, variances, interval)
-        self.is_coasting = bool(variances.max() > UNMEASURED_SPEED**2)
+        self.is_coasting = max(variances.tolist()) > UNMEASURED_SPEED**2
 
     def advance(self, increment: Increment) -> None:
         """Moves on to the increment's second node."""
@@ -122,10 +134,8 @@ class MotionModel:
         share = min(increment.interval / MEAN_VELOCITY_TIME, 1)
         self.mean_velocity += share * (increment.first.velocity - self.mean_velocity)
         # A random walk of density q, measured with noise of density r, is best averaged over √(r / q).
-        self._smoothing_sum += min(
-            SMOOTHING_SHARE * sqrt(window.drift_rate / self.noise.walk.max()), LONGEST_SMOOTHING
-        )
-        unstated_drift_rate = 2 * self.noise.error_variances[0] * self.noise.error_times[0]
+        self._smoothing_sum += min(SMOOTHING_SHARE * sqrt(window.drift_rate / self._walk), LONGEST_SMOOTHING)
+        unstated_drift_rate = 2 * self.noise.error_variances.item(0) * self.noise.error_times.item(0)
         self._trusted_windows += window.drift_rate + unstated_drift_rate < TRUSTED_DRIFT_RATE
         self._windows += 1
 
@@ -136,7 +146,7 @@ class MotionModel:
         return OdometryErrors(
             velocity_gain=v.velocity_gain(shared),
             turn_gain=1 + shared.item(v.GYRO_SCALE),
-            velocity_bias=complex(*bias[:2]),
+            velocity_bias=complex(bias.item(0), bias.item(1)),
             turn_bias=bias.item(2),
             bias_until=window.end,
             lasting_share=unstated / (unstated + window.velocity_variance),
@@ -144,7 +154,7 @@ class MotionModel:
             acceleration=self._config.nav.acceleration,
             unstated_variance=unstated,
             velocity_variance=max(bias_covariance.item(0, 0), bias_covariance.item(1, 1)),
-            velocity_walk=float(self.noise.walk.max()),
+            velocity_walk=self._walk,
         )
 
     def fit(self, biases: Array, shared: Array) -> OdometryFit:

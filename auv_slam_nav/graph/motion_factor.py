@@ -1,118 +1,172 @@
-"""The motion factor between two nodes. Its eight residuals are linear, and docs/graph.md states them."""
+"""The motion factor between two nodes. Its eight residuals are linear, and docs/graph.md states them.
 
-from math import exp, tanh
+Planar vectors are complex numbers. The model is so small that plain numbers are much quicker than arrays.
+"""
+
+from cmath import rect
+from math import cos, exp, sqrt, tanh
+from typing import NamedTuple
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.geometry import se2
+from auv_slam_common.geometry.se2 import wrap
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import Factors, Kind
 from auv_slam_nav.graph.motion_noise import MotionNoise
-from auv_slam_nav.graph.planar import product_matrix
 from auv_slam_nav.graph.preintegration import LEAST_SPEED_SIGMA, Increment
 
-_GIVEN = np.r_[v.FIRST_BIAS, v.FIRST_SHARED : v.SIZE + 1]
+# Of the shared values, only the first three bear on the motion: DVL_YAW, SCALE and GYRO_SCALE.
+_CALIBRATION = slice(0, 3)
+GIVEN = slice(v.BIAS.start, v.WIDTH + _CALIBRATION.stop)  # a node's bias and those, in its covariance
 
 
-def motion_factor(
-    keys: tuple[int, int], increment: Increment, noise: MotionNoise, mean_velocity: complex, dvl_yaw: float
-) -> Factors:
-    rows, variances = np.zeros((8, v.SIZE + 1)), np.empty(8)
-    _fill_pose_rows(rows[:3], increment, mean_velocity)
-    variances[:3] = _pose_variances(increment, noise)
-    variances[3:6] = _fill_bias_rows(rows[3:6], increment, noise)
-    variances[6:] = _fill_steadiness_rows(rows[6:], increment, noise)
-    mean = np.zeros(v.SIZE)
-    shift = increment.shift * np.cos(dvl_yaw)  # The part of the DVL's rotation that is not linear.
-    mean[v.RELATIVE] = shift.real, shift.imag, increment.turn
-    information = (rows.T / variances).dot(rows)
-    return Factors(
-        np.array([keys]), np.array([Kind.MOTION]), mean[None], information[None], np.array([np.inf])
-    )
+class _Transition(NamedTuple):
+    """What is known of one component of the second bias:  b₂ = gain · b₁ + offset,  with this variance."""
+
+    gain: float
+    offset: float
+    variance: float
+
+    def fused(self, other: "_Transition") -> "_Transition":
+        """The product of the two Gaussians."""
+        share = self.variance / (self.variance + other.variance)
+        return _Transition(
+            self.gain + share * (other.gain - self.gain),
+            self.offset + share * (other.offset - self.offset),
+            share * other.variance,
+        )
 
 
-def predicted(
-    motion: Factors, node: Array, shared: Array, covariance: Array, alike: bool
-) -> tuple[Array, Array]:
-    """The next node, and its covariance were this one's pose exact: the factor conditioned on this node.
+class RelativeMotion:
+    """The motion is dead reckoning's, corrected by the calibration c and by each node's bias for its time:
 
-    `covariance` is of this node's bias and the shared values. If the next scan is to be registered against
-    this one, an error that both biases share distorts the two `alike`, and so shows in the pose alone.
+    (shift, turn) = dead reckoning's + A₁ b₁ + A₂ b₂ + C c + noise.
     """
-    information = motion.information[0][v.SECOND_NODE]
-    noise = np.linalg.inv(information[:, v.SECOND_NODE])
-    gain = -noise.dot(information[:, _GIVEN])
-    given = np.concatenate([node[v.BIAS], shared, [1]])
-    values = motion.linearization_points[0, v.SECOND_NODE] + gain.dot(given)
-    values[v.POSE] = se2.compose(node[v.POSE], values[v.POSE])
 
-    affected = v.POSE if alike else slice(v.WIDTH)
-    noise[affected, affected] += gain[affected, :-1].dot(covariance).dot(gain[affected, :-1].T)
-    to_map = np.eye(v.WIDTH)
-    to_map[:2, :2] = product_matrix(np.exp(1j * node[2]))
-    return values, to_map.dot(noise).dot(to_map.T)
+    def __init__(
+        self, increment: Increment, noise: MotionNoise, mean_velocity: complex, dvl_yaw: float
+    ) -> None:
+        (first_travel, second_travel), (first_time, second_time) = increment.travels, increment.times
+        sideways = 1j * increment.shift
+        self._shift = increment.shift * cos(dvl_yaw)  # The part of the DVL's rotation that is not linear.
+        self._turn = increment.turn
+        # The rows of [A₁ A₂ C], for the shift and for the turn.
+        self._shift_row = (
+            *(first_travel, 1j * first_travel, sideways * first_time),
+            *(second_travel, 1j * second_travel, sideways * second_time**2 / (2 * increment.interval)),
+            *(sideways, v.DVL_SHARE * (first_travel + second_travel) * mean_velocity, 0j),
+        )
+        self._turn_row = (0.0, 0.0, first_time, 0.0, 0.0, second_time, 0.0, 0.0, increment.turn)
+
+        errors = list(zip(noise.error_variances.tolist(), noise.error_times.tolist(), strict=True))
+        self._shift_variance, self._turn_variance = _pose_variances(
+            increment, errors, max(noise.walk.tolist())
+        )
+        self._persistence = _bias_persistence(increment, errors, noise.gyro_walk)
+        self._steadiness = _steadiness(increment, noise)
+
+    def factor(self, keys: tuple[int, int]) -> Factors:
+        rows, shift_row = np.zeros((8, v.SIZE + 1)), np.array(self._shift_row)
+        rows[0, 0] = rows[1, 1] = rows[2, 2] = -1
+        rows[:3, 3 : 3 + len(shift_row)] = shift_row.real, shift_row.imag, self._turn_row
+        variances = [self._shift_variance, self._shift_variance, self._turn_variance]
+        for axis, (gain, offset, variance) in (*enumerate(self._persistence), *enumerate(self._steadiness)):
+            row = rows[len(variances)]
+            row[v.FIRST_BIAS.start + axis], row[v.SECOND_BIAS.start + axis], row[-1] = gain, -1, offset
+            variances.append(variance)
+
+        mean = np.zeros((1, v.SIZE))
+        mean[0, v.RELATIVE] = self._shift.real, self._shift.imag, self._turn
+        information = (rows.T / variances).dot(rows)
+        return Factors(
+            np.array([keys]), np.array([Kind.MOTION.value]), mean, information[None], np.array([np.inf])
+        )
+
+    def predicted(self, node: Array, shared: Array, covariance: Array, alike: bool) -> tuple[Array, Array]:
+        """The next node, and its covariance were this one's pose exact: the factor conditioned on this node.
+
+        `covariance` is of the values in `GIVEN`. If the next scan is to be registered against this one, an
+        error that both biases share distorts the two `alike`, and so shows in the pose alone.
+        """
+        x, y, heading, *bias = node.tolist()
+        forward, sideways, turn = self._persistence
+        transitions = forward.fused(self._steadiness[0]), sideways.fused(self._steadiness[1]), turn
+        next_bias = [each.gain * value + each.offset for each, value in zip(transitions, bias, strict=True)]
+
+        # The derivatives of the next node, in the map's axes, by b₁, b₂ and c.
+        rotation = rect(1, heading)
+        shift_row = rotation * np.array(self._shift_row)
+        jacobian = np.zeros((v.WIDTH, len(shift_row)))
+        jacobian[0], jacobian[1], jacobian[2] = shift_row.real, shift_row.imag, self._turn_row
+        jacobian[3, 3] = jacobian[4, 4] = jacobian[5, 5] = 1
+        position = complex(x, y) + rotation * self._shift
+        values = jacobian.dot([*bias, *next_bias, *shared[_CALIBRATION].tolist()])
+        values[v.POSE] += position.real, position.imag, heading + self._turn
+        values[2] = wrap(values.item(2))
+
+        # With b₂ = gain · b₁ + noise, the error of b₁ and the calibration spreads by G, and that noise by N.
+        by_next_bias = jacobian[:, 3:6]
+        by_noise = by_next_bias * [sqrt(each.variance) for each in transitions]
+        by_first_bias = jacobian[:, :3] + by_next_bias * [each.gain for each in transitions]
+        by_given = np.concatenate([by_first_bias, jacobian[:, 6:]], axis=1)
+        if alike:
+            by_given[v.BIAS] = 0
+        spread = by_given.dot(covariance).dot(by_given.T) + by_noise.dot(by_noise.T)
+        spread[0, 0] += self._shift_variance
+        spread[1, 1] += self._shift_variance
+        spread[2, 2] += self._turn_variance
+        return values, spread
 
 
-def _fill_pose_rows(rows: Array, increment: Increment, mean_velocity: complex) -> None:
-    """The motion is dead reckoning's, corrected by the calibration and by each bias for its time."""
-    (first_travel, second_travel), (first_time, second_time) = increment.travels, increment.times
-    sideways = 1j * increment.shift
-    by_shift = np.zeros(v.SIZE + 1, complex)
-    by_shift[v.RELATIVE] = 1, 1j, 0
-    by_shift[v.FIRST_BIAS] = -first_travel, -1j * first_travel, -sideways * first_time
-    by_shift[v.SECOND_BIAS] = (
-        -second_travel,
-        -1j * second_travel,
-        -sideways * second_time**2 / (2 * increment.interval),
-    )
-    by_shift[v.FIRST_SHARED + v.DVL_YAW] = -sideways
-    by_shift[v.FIRST_SHARED + v.SCALE] = -v.DVL_SHARE * (first_travel + second_travel) * mean_velocity
-    rows[0], rows[1] = by_shift.real, by_shift.imag
-    by_turn = rows[2]
-    by_turn[v.RELATIVE][2], by_turn[v.FIRST_BIAS][2], by_turn[v.SECOND_BIAS][2] = 1, -first_time, -second_time
-    by_turn[v.FIRST_SHARED + v.GYRO_SCALE] = -increment.turn
-
-
-def _pose_variances(increment: Increment, noise: MotionNoise) -> tuple[float, float, float]:
+def _pose_variances(
+    increment: Increment, errors: list[tuple[float, float]], walk: float
+) -> tuple[float, float]:
     """The biases explain most of the drift. What is left comes from changes within a window."""
     interval = increment.interval
-    stated = min(increment.drift / 3, noise.walk.max() * interval**3 / 6)
+    stated = min(increment.drift / 3, walk * interval**3 / 6)
     # A leap of the odometry, in a gap of its own, belongs to neither window's rate.
     leap = increment.drift - (increment.first.drift_rate + increment.second.drift_rate) * interval
-    unstated = noise.error_variances * interval**2 * (1 - np.exp(-interval / noise.error_times)) / 4
+    forward, sideways, turn = [
+        variance * interval**2 * (1 - exp(-interval / time)) / 4 for variance, time in errors
+    ]
     swing = increment.yaw_drift * abs(increment.shift) ** 2 / 6
-    position = max(stated, leap) + unstated[:2].max() + swing + (LEAST_SPEED_SIGMA * interval) ** 2
-    return position, position, increment.yaw_drift + unstated[2]
+    position = max(stated, leap) + max(forward, sideways) + swing + (LEAST_SPEED_SIGMA * interval) ** 2
+    return position, increment.yaw_drift + turn
 
 
-def _fill_bias_rows(rows: Array, increment: Increment, noise: MotionNoise) -> Array:
-    """b₂ − ρ b₁, as in a Gauss-Markov process: that of the errors which are stated, plus the learnt ones."""
+def _bias_persistence(
+    increment: Increment, errors: list[tuple[float, float]], gyro_walk: float
+) -> list[_Transition]:
+    """b₂ = ρ b₁, as in a Gauss-Markov process: that of the errors which are stated, plus the learnt ones."""
     first, second, interval = increment.first, increment.second, increment.interval
     # The stated error of the velocity may end with an outage, so it is not carried on, but weighs less.
-    before, now = (
-        each.velocity_variance / tanh(interval / (2 * each.error_time)) for each in (first, second)
-    )
+    before = first.velocity_variance / tanh(interval / (2 * first.error_time))
+    now = second.velocity_variance / tanh(interval / (2 * second.error_time))
     # Meanwhile the navigation filter has taken some of the gyro's bias out.
-    removed = max(first.turn_variance - second.turn_variance, 0)
-    first_variances = noise.error_variances + np.array([before, before, second.turn_variance])
-    second_variances = noise.error_variances + np.array([now, now, second.turn_variance + removed + 1e-16])
-    covariances = noise.error_variances * np.exp(-interval / noise.error_times)
-    covariances[2] += second.turn_variance * exp(-noise.gyro_walk * interval / (2 * second.turn_variance))
+    gyro, removed = second.turn_variance, max(first.turn_variance - second.turn_variance, 0)
+    lasting = gyro * exp(-gyro_walk * interval / (2 * gyro))
+    # For each component, the stated variances of b₁ and of b₂, and their covariance.
+    stated = (before, now, 0.0), (before, now, 0.0), (gyro, gyro + removed + 1e-16, lasting)
 
-    correlations = covariances / first_variances
-    rows[:, v.SECOND_BIAS], rows[:, v.FIRST_BIAS] = np.eye(3), -np.diag(correlations)
-    return np.asarray(second_variances - correlations * covariances)
+    transitions = []
+    for (first_variance, second_variance, covariance), (learnt, time) in zip(stated, errors, strict=True):
+        common = covariance + learnt * exp(-interval / time)
+        gain = common / (first_variance + learnt)
+        transitions.append(_Transition(gain, 0.0, second_variance + learnt - gain * common))
+    return transitions
 
 
-def _fill_steadiness_rows(rows: Array, increment: Increment, noise: MotionNoise) -> Array:
-    """(v₂ − v̄) − ρ (v₁ − v̄): the true velocity v = u + b wanders about the dive's usual one, v̄."""
+def _steadiness(increment: Increment, noise: MotionNoise) -> list[_Transition]:
+    """v₂ − v̄ = ρ (v₁ − v̄): the true velocity v = u + b wanders about the dive's usual one, v̄."""
     first, second = increment.first, increment.second
-    before, now = np.array([[first.velocity], [second.velocity]]).view(float) - noise.usual_velocity
-    step_variances = noise.walk * increment.interval
-    kept = np.exp(-step_variances / (2 * noise.usual_variances + 1e-9))
-    rows[:, v.SECOND_BIAS], rows[:, v.FIRST_BIAS] = np.eye(2, 3), -kept[:, None] * np.eye(2, 3)
-    rows[:, -1] = change = now - kept * before
-    # A change that the velocity sensor has plainly measured is a manoeuvre.
-    scatter = first.velocity_variance + second.velocity_variance + noise.error_variances[:2]
-    return np.asarray(step_variances + np.maximum(change**2 - scatter, 0))
+    velocities = (first.velocity.real, second.velocity.real), (first.velocity.imag, second.velocity.imag)
+    transitions = []
+    for axis, (before, now) in enumerate(velocities):
+        usual, step_variance = noise.usual_velocity.item(axis), noise.walk.item(axis) * increment.interval
+        gain = exp(-step_variance / (2 * noise.usual_variances.item(axis) + 1e-9))
+        change = (now - usual) - gain * (before - usual)
+        # A change that the velocity sensor has plainly measured is a manoeuvre.
+        scatter = first.velocity_variance + second.velocity_variance + noise.error_variances.item(axis)
+        transitions.append(_Transition(gain, -change, step_variance + max(change**2 - scatter, 0)))
+    return transitions

@@ -12,7 +12,7 @@ def as_complex(vectors: Array) -> Array:
 
 def as_vectors(numbers: Array) -> Array:
     """(...) to (..., 2)."""
-    return np.ascontiguousarray(numbers, complex).view(float).reshape(*np.shape(numbers), 2)
+    return np.ascontiguousarray(numbers[..., None], complex).view(float)
 
 
 def product_matrix(factor: complex) -> Array:

@@ -4,13 +4,11 @@ from math import radians
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config.sensors import Sonar
-from auv_slam_nav.graph.planar import as_vectors
+from auv_slam_nav.graph.neighbours import nearest_others
+from auv_slam_nav.graph.planar import as_complex, as_vectors
 
 VOXEL = 4.0  # in range sigmas; closer echoes are merged
 MAX_POINTS = 600
@@ -49,23 +47,34 @@ def downsample(
     if _is_oversampled(points - origins, sonar):
         clusters, is_object = _small_objects(points, origins, sonar)
         keys = np.where(is_object, clusters * 4 + 2, keys)
-    order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.append(True, keys[order][1:] != keys[order][:-1]))
-    counts = np.append(starts[1:], len(points)) - starts
-    means = np.add.reduceat(np.array([points, origins, offsets])[:, order], starts, axis=1) / counts
-    first = order[starts]
-    kept = np.argsort(first)[:: -(-len(starts) // MAX_POINTS)]
-    return means[0, kept], means[1, kept], means[2, kept].real.copy(), is_object[first[kept]]
+
+    # Each echo's group is named by its first echo, so the groups stay in the order of the sweep.
+    order = keys.argsort(kind="stable")
+    groups = order[keys.searchsorted(keys, sorter=order)]
+    counts = np.bincount(groups)
+    kept = counts.nonzero()[0]
+    if len(kept) == len(points) <= MAX_POINTS:
+        return points, origins, offsets, is_object
+    kept = kept[:: -(-len(kept) // MAX_POINTS)]
+    columns = points.real, points.imag, origins.real, origins.imag, offsets
+    means = np.array([np.bincount(groups, column) for column in columns]).T[kept] / counts[kept, None]
+    return as_complex(means[:, :2]), as_complex(means[:, 2:4]), means[:, 4].copy(), is_object[kept]
 
 
 def _is_oversampled(rays: Array, sonar: Sonar) -> bool:
-    bearings = np.sort(np.angle(rays))
+    bearings = np.arctan2(rays.imag, rays.real)
+    bearings.sort()
     steps = bearings[1:] - bearings[:-1]
     return bool(2 * np.count_nonzero(steps < OVERSAMPLED * radians(sonar.beam_width)) > len(steps))
 
 
 def _small_objects(points: Array, origins: Array, sonar: Sonar) -> tuple[Array, Array]:
     """Single-linkage clustering. Gives each echo's cluster, and whether it is as small as a piling."""
+    # These are slow to import, and most sonars never need them.
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import cKDTree
+
     voxel, rays = VOXEL * sonar.range_sigma, points - origins
     links = cKDTree(as_vectors(points)).query_pairs(1.25 * voxel, output_type="ndarray")
     graph = coo_matrix((np.ones(len(links), bool), tuple(links.T)), (len(points),) * 2)
@@ -89,32 +98,45 @@ def fit_surfaces(points: Array, origins: Array, is_object: Array, sonar: Sonar) 
         return Surfaces(np.empty((0, 2)), *(np.empty(0),) * 5, np.empty(0, bool))
     rays, voxel, beam = points - origins, VOXEL * sonar.range_sigma, radians(sonar.beam_width)
     ranges = np.maximum(np.abs(rays), 1e-6)
-    distances, nearest = cKDTree(as_vectors(points)).query(as_vectors(points), NEIGHBOURS)
-    near = distances <= np.maximum(NEIGHBOURHOOD * ranges, 4 * voxel)[:, None]
-    distances, neighbours, count = np.where(near, distances, 0), points[nearest * near], near.sum(axis=1)
 
-    # With d the offsets from their mean, Σ d² points along twice the line's angle, and the eigenvalues of
+    # (NEIGHBOURS − 1, n) from each point to the others of its neighbourhood, and zero for those too far off.
+    offsets = points[nearest_others(points, NEIGHBOURS - 1)] - points
+    distances = np.abs(offsets)
+    is_far = distances > np.maximum(NEIGHBOURHOOD * ranges, 4 * voxel)
+    offsets[is_far] = distances[is_far] = 0
+    count = 1.0 + len(offsets) - is_far.sum(axis=0)
+
+    # With d the deviations from their mean, Σ d² points along twice the line's angle, and the eigenvalues of
     # the scatter matrix are (Σ |d|² ± |Σ d²|) / 2.
-    deviations = (neighbours - ((neighbours * near).sum(axis=1) / count)[:, None]) * near
-    moment, total = (deviations**2).sum(axis=1), (np.abs(deviations) ** 2).sum(axis=1)
-    along, across = (total + np.abs(moment)) / 2, np.maximum(total - np.abs(moment), 0) / 2
-    normals = 1j * np.exp(0.5j * np.angle(moment))
+    total = offsets.sum(axis=0)
+    mean = total / count
+    moment = (offsets * offsets).sum(axis=0) - mean * total
+    trace, anisotropy = (distances * distances).sum(axis=0) - (mean.conj() * total).real, np.abs(moment)
+    along, across = (trace + anisotropy) / 2, np.maximum(trace - anisotropy, 0) / 2
+    normals = 1j * np.exp(0.5j * np.arctan2(moment.imag, moment.real))
     incidence = rays * normals.conj()
-    normals *= np.where(incidence.real > 0, -1, 1)
+    normals[incidence.real > 0] *= -1
 
     noise = sonar.range_sigma**2 + (BEARING_SHARE * beam * incidence.imag) ** 2
     roughness = across / np.maximum(count - 2, 1)
-    normal_variances = np.where(count >= 3, np.maximum(roughness, noise) / np.maximum(along, 1e-9), 1.0)
+    scatter = np.maximum(roughness, noise)
+    normal_variances = scatter / np.maximum(along, 1e-9)
+    normal_variances[count < 3] = 1
     footprint = ranges * beam
-    is_point = is_object | ((count < NEIGHBOURS) & (distances.max(axis=1) <= footprint + voxel))
-    return Surfaces(
-        normals=as_vectors(np.where(is_point, -rays / ranges, normals)),
-        variances=np.where(is_point, voxel**2 / 2, noise + roughness / 2),
-        cross_variances=((footprint / 3) ** 2 + voxel**2 / 2) * is_point,
+    is_point = is_object | ((count < NEIGHBOURS) & (distances.max(axis=0, initial=0) <= footprint + voxel))
+    surfaces = Surfaces(
+        normals=as_vectors(normals),
+        variances=noise + roughness / 2,
+        cross_variances=np.zeros(len(points)),
         normal_variances=normal_variances + MIN_NORMAL_SIGMA**2,
-        sharpness=np.where(
-            is_point, np.where(is_object, 1, LONE_SHARPNESS), noise / np.maximum(noise, roughness)
-        ),
-        spans=distances[:, :3].max(axis=1) + voxel,
+        sharpness=noise / scatter,
+        spans=distances[:2].max(axis=0, initial=0) + voxel,
         is_point=is_point,
     )
+    # A point object has no line: it faces the sonar, and its bearing is as uncertain as the beam is wide.
+    if len(objects := is_point.nonzero()[0]):
+        surfaces.normals[objects] = as_vectors(-rays[objects] / ranges[objects])
+        surfaces.variances[objects] = voxel**2 / 2
+        surfaces.cross_variances[objects] = (footprint[objects] / 3) ** 2 + voxel**2 / 2
+        surfaces.sharpness[objects] = np.where(is_object[objects], 1, LONE_SHARPNESS)
+    return surfaces

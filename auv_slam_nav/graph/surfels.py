@@ -7,6 +7,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config.sensors import Sonar
+from auv_slam_common.odometry.track import Track
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.planar import as_complex, as_vectors
 from auv_slam_nav.graph.point_cloud import downsample, fit_surfaces
@@ -17,8 +18,10 @@ MAX_NORMAL_SIGMA = radians(25.0)
 GLINT_WIDTH = radians(12.0)
 TWIST_WINDOW = 4.0  # s; over a shorter one, the gyro's noise would make any latency look small
 
+_TWIST_OFFSETS = TWIST_WINDOW * np.array([[0], [-0.5], [0.5]])
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False)
 class Surfels:
     points: Array  # (n, 2) without bias or calibration
     origins: Array  # (n, 2) of the sonar
@@ -37,22 +40,26 @@ class Surfels:
         return len(self.points)
 
     def __getitem__(self, chosen: Array) -> "Surfels":
-        return Surfels(*(column[chosen] for column in vars(self).values()))
+        return Surfels(*[column[chosen] for column in vars(self).values()])
 
     @classmethod
     def joined(cls, groups: list["Surfels"]) -> "Surfels":
         return cls(*map(np.concatenate, zip(*(vars(group).values() for group in groups), strict=True)))
 
     def usable(self) -> "Surfels":
-        return self[np.flatnonzero(self.is_point | (self.normal_variances < MAX_NORMAL_SIGMA**2))]
+        chosen = (self.is_point | (self.normal_variances < MAX_NORMAL_SIGMA**2)).nonzero()[0]
+        if len(chosen) == len(self):
+            return self
+        return Surfels(*[column.take(chosen, axis=0) for column in vars(self).values()])
 
     def deskewed(self, bias: Array, shared: Array) -> Array:
         """The points in the scan's frame, complex. `bias` is one for all, or one for each.
 
         p' = p + travel · b + i ω t p + J c, for the bias (b, ω), the time offset t and the calibration c.
         """
-        turned = as_complex(self.points) * (1 + 1j * bias[..., 2] * self.offsets)
-        moved = self.travel * (bias[..., 0] + 1j * bias[..., 1])
+        forward, sideways, turn = bias.tolist() if bias.ndim == 1 else bias.T
+        turned = as_complex(self.points) * (1 + 1j * turn * self.offsets)
+        moved = self.travel * (forward + 1j * sideways)
         points: Array = turned + moved + self.calibration_jacobians.dot(shared[: v.CALIBRATED])
         return points
 
@@ -73,19 +80,14 @@ def surfels_of_scan(
     )
     count, times = len(points), scan.time + offsets
 
-    # Undo the scan builder's deskewing: each point goes back to the vehicle's frame at its own time.
-    at = np.append(times, scan.time)
-    position = np.interp(at, track.times, as_complex(track.poses[:, :2]))
-    rotation = np.exp(1j * np.interp(at, track.times, track.poses[:, 5]))
-    points, origins = (np.array([points, origins]) * rotation[-1] + position[-1] - position[:-1]) / rotation[
-        :-1
-    ]
+    points, origins = _in_vehicle_frames(points, origins, times, scan.time, track)
 
     # Place it again from the gyro's path. The twist there tells what a change of the latency would do.
-    around = np.clip(times - latency + TWIST_WINDOW * np.array([[0], [-0.5], [0.5]]), *track.times[[0, -1]])
-    position, heading, travel = (each.reshape(3, count) for each in path.seen_from(scan.time, around.ravel()))
+    around = times + (_TWIST_OFFSETS - latency)
+    around = np.minimum(np.maximum(around, track.times.item(0)), track.times.item(-1))
+    position, heading, travel = [each.reshape(3, count) for each in path.seen_from(scan.time, around.ravel())]
     rotation, window = np.exp(1j * heading[0]), np.maximum(around[2] - around[1], 1e-3)
-    velocity_bias = complex(*bias[:2])
+    velocity_bias = complex(bias.item(0), bias.item(1))
     velocity = (position[2] - position[1]) / window + rotation * velocity_bias
     turn_rate = (heading[2] - heading[1]) / window
     swing = 1j * rotation * points  # the derivative of a point by the heading at its time
@@ -110,6 +112,17 @@ def rigid_surfels(points: Array, origins: Array, sonar: Sonar) -> Surfels:
     zeros, jacobians = np.zeros(len(points)), np.zeros((len(points), v.CALIBRATED), complex)
     surfaces = fit_surfaces(as_complex(points), as_complex(origins), zeros.astype(bool), sonar)
     return Surfels(points, origins, zeros, zeros.astype(complex), jacobians, *surfaces)
+
+
+def _in_vehicle_frames(
+    points: Array, origins: Array, times: Array, reference: float, track: Track
+) -> tuple[Array, Array]:
+    """Undoes the scan builder's deskewing: each point goes back to the vehicle's frame at its own time."""
+    at = np.concatenate([times, [reference]])
+    positions = np.interp(at, track.times, as_complex(track.poses[:, :2]))
+    to_vehicle = np.exp(-1j * np.interp(at, track.times, track.poses[:, 5]))
+    rotations, shifts = to_vehicle[:-1] / to_vehicle[-1], to_vehicle[:-1] * (positions[-1] - positions[:-1])
+    return rotations * points + shifts, rotations * origins + shifts
 
 
 def _fill_range_errors(jacobians: Array, rays: Array, wall_normals: Array) -> None:

@@ -10,13 +10,15 @@ from auv_slam_common.config.sensors import Sonar
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.local_map import LocalMap
 from auv_slam_nav.graph.motion import MotionModel
-from auv_slam_nav.graph.motion_factor import predicted
+from auv_slam_nav.graph.motion_factor import GIVEN
 from auv_slam_nav.graph.registration import register
+from auv_slam_nav.graph.small_matrices import inverse
 from auv_slam_nav.graph.surfels import surfels_of_scan
 from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath
 
 MIN_OVERLAP = 0.4
+SAME_NEIGHBOURS = 1.2
 
 
 class Tracker:
@@ -27,7 +29,7 @@ class Tracker:
         self._sonar, self._motion, self._local_map = sonar, motion, local_map
         self.node, self.window = node, motion.last
         self.covariance: Array = np.zeros((3, 3))  # of the pose, relative to the graph's newest node
-        self._bias_and_shared = covariance[3:, 3:].copy()
+        self._bias_and_shared = covariance[GIVEN, GIVEN].copy()
 
     @property
     def bias_covariance(self) -> Array:
@@ -39,24 +41,19 @@ class Tracker:
             return False
         motion, path = self._motion, GyroPath(step.track)
         increment = motion.increment(step, path, self.window)
-        prior, covariance = predicted(
-            motion.factor(increment, (0, 0), shared),
-            self.node,
-            shared,
-            self._bias_and_shared,
-            alike=False,
-        )
+        relative = motion.relative(increment, shared)
+        prior, covariance = relative.predicted(self.node, shared, self._bias_and_shared, alike=False)
         covariance[:3, :3] += self.covariance
         scan = surfels_of_scan(
-            step, path, self._sonar, prior[v.BIAS], motion.mean_velocity, shared[v.LATENCY]
+            step, path, self._sonar, prior[v.BIAS], motion.mean_velocity, shared.item(v.LATENCY)
         )
-        match = register(scan.usable(), self._local_map, prior, covariance, shared)
+        match = register(scan.usable(), self._local_map, prior, covariance, shared, SAME_NEIGHBOURS)
         if not match or match.overlap < MIN_OVERLAP:
             return False
 
         hessian, gradient = match.likelihood()
-        information = np.linalg.inv(covariance)
-        posterior = np.linalg.inv(information + hessian)
+        information = match.prior_information
+        posterior = inverse(information + hessian)
         self.node = match.node - posterior.dot(gradient + information.dot(match.node - prior))
         self.window, self.covariance = increment.second, posterior[:3, :3]
         self._bias_and_shared[:3], self._bias_and_shared[:, :3] = 0, 0

@@ -1,5 +1,6 @@
 """Carries the estimator's latest pose forward with odometry, until the next one comes."""
 
+from cmath import rect
 from dataclasses import dataclass, field
 from math import cos, sin
 
@@ -39,9 +40,9 @@ class Correction:
 
     @classmethod
     def of(cls, time: float, fix: PoseEstimate, track: Track) -> "Correction":
-        map_T_track = se2.compose(fix.pose, se2.inverse(track.planar(time)))
-        drift, yaw_drift = (float(track.interpolate(total, time)) for total in (track.drift, track.yaw_drift))
-        return cls(time, fix, map_T_track, drift, yaw_drift)
+        columns = track.poses[:, 0], track.poses[:, 1], track.poses[:, 5], track.drift, track.yaw_drift
+        x, y, yaw, drift, yaw_drift = [float(np.interp(time, track.times, each)) for each in columns]
+        return cls(time, fix, _map_T_track(fix.pose, x, y, yaw), drift, yaw_drift)
 
     @classmethod
     def none(cls, first: Sample) -> "Correction":
@@ -84,7 +85,7 @@ class Correction:
         latest = history.latest
         if not self._cache or self._cache[0].time != latest.time:
             poses, bias = self.along(history.track(self.time, latest.time))
-            map_T_track = se2.compose(poses[-1], se2.inverse(np.array([latest.x, latest.y, latest.yaw])))
+            map_T_track = _map_T_track(poses[-1], latest.x, latest.y, latest.yaw)
             map_T_odom = se2.compose(map_T_track, history.track_T_odom)
             self._cache[:] = [_Carried(latest.time, map_T_odom, bias, self._covariance(poses[-1], latest))]
         return self._cache[0]
@@ -100,3 +101,10 @@ class Correction:
         covariance += drift_covariance(shift, np.array(drift), np.array(latest.yaw_drift - self.yaw_drift))
         covariance[:2, :2] += systematic_covariance(east, north)
         return covariance
+
+
+def _map_T_track(map_T_base: Array, x: float, y: float, yaw: float) -> Array:
+    """map_T_base · track_T_base⁻¹, where the vehicle is at (x, y, yaw) in the track's frame."""
+    east, north, heading = map_T_base.tolist()
+    origin = complex(east, north) - rect(1, heading - yaw) * complex(x, y)
+    return np.array([origin.real, origin.imag, se2.wrap(heading - yaw)])

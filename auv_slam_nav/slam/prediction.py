@@ -6,7 +6,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.odometry.track import Track
-from auv_slam_nav.slam.gyro_path import GyroPath, running_sum
+from auv_slam_nav.slam.gyro_path import GyroPath, running_sum, vehicle_steps
 
 LASTING = 10.0  # s; once dead reckoning's errors last so long it has no velocity sensor, and they do not fade
 
@@ -49,16 +49,16 @@ class OdometryFit:
 
 def carried_forward(pose: Array, time: float, errors: OdometryErrors, track: Track) -> tuple[Array, complex]:
     """The poses (n, 3) at the track's times, given `pose` at `time`; and the velocity bias at the end."""
-    path = GyroPath(track)
+    intervals, steps = vehicle_steps(track)
     turned = track.turned - np.interp(time, track.times, track.turned)
     elapsed = track.times - time
     headings = pose[2] + errors.turn_gain * turned + errors.turn_bias * elapsed
     directions = np.exp(0.5j * (headings[1:] + headings[:-1]))
 
-    biases = errors.velocity_bias * _remaining_share(errors, track, path.intervals)
-    positions = running_sum(directions * (errors.velocity_gain * path.steps + biases * path.intervals))
-    positions += complex(*pose[:2]) - np.interp(time, track.times, positions)
-    return np.column_stack([positions.real, positions.imag, headings]), biases.item(-1) if len(biases) else 0j
+    biases = errors.velocity_bias * _remaining_share(errors, track, intervals)
+    positions = running_sum(directions * (errors.velocity_gain * steps + biases * intervals))
+    positions += complex(pose.item(0), pose.item(1)) - np.interp(time, track.times, positions)
+    return np.array([positions.real, positions.imag, headings]).T, biases.item(-1) if len(biases) else 0j
 
 
 def _remaining_share(errors: OdometryErrors, track: Track, intervals: Array) -> Array:
@@ -66,5 +66,5 @@ def _remaining_share(errors: OdometryErrors, track: Track, intervals: Array) -> 
     late = np.maximum(track.times[1:] - errors.bias_until, 0)
     drift_rates = (track.drift[1:] - track.drift[:-1]) / intervals
     error_times = np.sqrt(np.maximum(drift_rates, 1e-12)) / errors.acceleration
-    fading = np.cumsum(np.maximum(1 / error_times - 1 / LASTING, 0) * np.minimum(intervals, late))
+    fading = (np.maximum(1 / error_times - 1 / LASTING, 0) * np.minimum(intervals, late)).cumsum()
     return np.asarray(np.maximum(np.exp(-fading), errors.lasting_share * np.exp(-late / errors.lasting_time)))

@@ -109,11 +109,12 @@ def _empty_scan(time: float) -> Scan:
 
 
 def _is_sound(scan: Scan) -> bool:
-    numbers = (scan.points, scan.covariances, scan.offsets, scan.origins, scan.motion, scan.motion_covariance)
-    return (
-        math.isfinite(scan.time + scan.previous_time)
-        and 0 <= scan.duration <= MAX_SCAN_DURATION
-        and all((np.abs(values) < 1e12).all() for values in numbers)
-        and bool((np.linalg.eigvalsh(scan.covariances) > 0).all())
-        and np.linalg.eigvalsh(scan.motion_covariance)[0] > -1e-9
-    )
+    arrays = scan.points, scan.covariances, scan.offsets, scan.origins, scan.motion, scan.motion_covariance
+    if not (math.isfinite(scan.time + scan.previous_time) and 0 <= scan.duration <= MAX_SCAN_DURATION):
+        return False
+    if not np.abs(np.concatenate(arrays, axis=None)).max() < 1e12:  # A NaN fails this too.
+        return False
+    # Sylvester's criterion: a 2 × 2 matrix is positive definite if its corner and its determinant are.
+    xx, _, xy, yy = scan.covariances.reshape(-1, 4).T
+    is_definite = (xx > 0) & (xx * yy > xy * xy)
+    return bool(is_definite.all() and np.linalg.eigvalsh(scan.motion_covariance)[0] > -1e-9)

@@ -72,7 +72,7 @@ def derivatives():
     smoother = Smoother(v.WIDTH, np.ones(v.SHARED))
     smoother.add_nodes(np.append(poses[0], np.zeros(3)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(registration, "DEGENERATE", 0)
+        patch.setattr("auv_slam_nav.graph.residuals.DEGENERATE", 0)
         patch.setattr(local_map.LocalMap, "pair_variances", lambda *_: np.full((1, 3), 1e-14))
         known = local_map.LocalMap([1], [first.surfels], smoother, SONAR)
         prior = np.append(poses[1], np.zeros(3))
