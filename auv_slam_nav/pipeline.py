@@ -33,6 +33,7 @@ from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_sonar.scan_builder import ScanBuilder
 
 _NAVIGATION = ImuSample, DvlReport, DepthSample
+_BLOCK = 2_000  # readings; each stage runs faster while its code stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,10 @@ def run_pipeline(measurements: Iterable[Measurement], config: Config) -> Result:
 
 
 class Pipeline:
-    """Takes readings one at a time. Once it is `rewound`, the owner makes a new one."""
+    """Takes readings one at a time. Once it is `rewound`, the owner makes a new one.
+
+    It has two stages, dead reckoning and then SLAM. The first does not depend on the second.
+    """
 
     def __init__(self, config: Config, saved: SavedMap | None = None, live: bool = True) -> None:
         """`saved` takes the place of the map that the configuration names. `live` is as for a Timeline."""
@@ -86,6 +90,9 @@ class Pipeline:
         self.rewound = False  # whether the data have started again, as those of a looping bag do
         self._foreign = ForeignOdometry(config, self.slam.tally)
         self._has_own_odometry = False
+        self._has_dead_reckoned = False
+        self._for_slam: list[Measurement] = []  # what the first stage has passed on
+        self._block_size = 1  # so many of those are gathered for the second
 
     @property
     def tallies(self) -> tuple[Tally, ...]:
@@ -93,41 +100,64 @@ class Pipeline:
 
     def add(self, reading: Measurement) -> None:
         """Readings must come in the order of their arrival."""
-        self._route(self.timeline.add(reading))
+        for timed in self.timeline.add(reading):
+            if type(timed) is Beam and not self.rewound:  # Most are, and the first stage has no use for them.
+                self._for_slam.append(timed)
+            else:
+                self._dead_reckon(timed)
+        if len(self._for_slam) >= self._block_size:
+            self._run_slam()
 
     def flush(self) -> None:
         """At the end of the data: uses what is still waiting."""
-        self._route(self.timeline.flush())
+        for timed in self.timeline.flush():
+            self._dead_reckon(timed)
         if not (self._has_own_odometry or self.rewound):
-            for odometry in self.navigator.flush():
-                self._add_odometry(odometry)
+            self._for_slam += self.navigator.flush()
+        self._run_slam()
         self._add_scans(self.builder.flush(), finishing=True)
 
-    def _route(self, readings: Iterable[Measurement]) -> None:
-        for reading in readings:
-            if self.rewound:
-                return
+    def _dead_reckon(self, reading: Measurement) -> None:
+        if self.rewound:
+            return
+        if isinstance(reading, _NAVIGATION):
             if type(reading) in self.slam.wants:
-                self.slam.add_measurement(reading)
+                self._for_slam.append(reading)
+            if self._has_own_odometry:
+                self._foreign.add_reading(reading)
+                return
+            if not self._has_dead_reckoned and isinstance(reading, DepthSample):
+                self._foreign.add_reading(reading)  # in case such odometry is about to come
+            if odometry := self.navigator.add(reading):
+                self._has_dead_reckoned = True
+                self._for_slam += odometry
+            if self.navigator.intake.rewinds:
+                self.rewound = True
+        elif isinstance(reading, Odometry):
+            self._has_own_odometry = True
+            if checked := self._foreign.checked(reading):
+                self._for_slam.append(checked)
+                self._run_slam()  # Only that stage notices when such odometry starts again.
+        else:
+            self._for_slam.append(reading)
+            if isinstance(reading, Detections):  # These may be large.
+                self._run_slam()
+
+    def _run_slam(self) -> None:
+        block, self._for_slam = self._for_slam, []
+        slam, add_beam = self.slam, self.builder.add_beam
+        for reading in block:
+            if type(reading) in slam.wants:
+                slam.add_measurement(reading)
             if type(reading) is Beam:
-                if scans := self.builder.add_beam(reading):
+                if scans := add_beam(reading):
                     self._add_scans(scans)
-            elif isinstance(reading, _NAVIGATION):
-                if self._has_own_odometry:
-                    self._foreign.add_reading(reading)
-                    continue
-                if self.odometry is None and isinstance(reading, DepthSample):
-                    self._foreign.add_reading(reading)  # in case such odometry is about to come
-                for odometry in self.navigator.add(reading):
-                    self._add_odometry(odometry)
-                if self.navigator.intake.rewinds:
-                    self.rewound = True
+            elif isinstance(reading, Odometry):
+                self._add_odometry(reading)
+                if slam.intake.rewinds:
+                    return
             elif isinstance(reading, Detections):
                 self._add_scans(self.builder.add_detections(reading))
-            elif isinstance(reading, Odometry):
-                self._has_own_odometry = True
-                if checked := self._foreign.checked(reading):
-                    self._add_odometry(checked)
 
     def _add_odometry(self, odometry: Odometry) -> None:
         is_accepted = self.slam.add_odometry(odometry)
@@ -218,6 +248,8 @@ class _LoggedPipeline(Pipeline):
         correction = self.slam.process(step)
         self._update_times.append(time.process_time() - started)
         self._log.add_correction(step, correction, self.slam.history.latest.time)
+        if self._block_size == 1 and self.has_scans:  # Until now, a jump of the clock began the dive anew.
+            self._block_size = _BLOCK
 
     def _require_every_sensor(self) -> None:
         counts = self.navigator.tally.counts + self.builder.tally.counts

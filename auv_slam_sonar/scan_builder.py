@@ -1,7 +1,6 @@
 """Beams or ready-made scans, and odometry, in; undistorted scans out."""
 
 from collections import deque
-from copy import deepcopy
 from math import inf
 
 import numpy as np
@@ -46,7 +45,6 @@ class ScanBuilder:
         self.history = OdometryHistory(self._config, self.tally) if history is None else history
         self._rewinds = self.intake.rewinds
         self._segmenter = Segmenter(self._config)
-        # The segmenter learns from each sweep. Parts get a copy, so that whole scans do not depend on them.
         self._part_segmenter: Segmenter | None = None
         self._cutter = SweepCutter()
         self._part_cutter = PartCutter(self._pieces)
@@ -166,7 +164,7 @@ class ScanBuilder:
             beams = self._parts.popleft()
             first, last = beams[0].time, beams[-1].time
             if len(beams) >= MIN_BEAMS and -inf < self._previous_time < first:
-                self._part_segmenter = self._part_segmenter or deepcopy(self._segmenter)
+                self._part_segmenter = self._part_segmenter or self._segmenter.for_parts()
                 rays = self._rays(beams, self._part_segmenter)
                 scans.append(self._undistorted(PartialScan, rays, first, last))
         return scans
@@ -224,7 +222,7 @@ class ScanBuilder:
         track = self.history.track(min(previous, first), last)
 
         origins, directions = beam_rays(sonar, track, rays.times, rays.angles, rays.elevations)
-        kept = np.flatnonzero(is_level(directions))
+        kept = is_level(directions).nonzero()[0]
         if kind is Scan and len(kept) < LEAST_LEVEL_SHARE * len(directions):
             sentence = "Many of a sweep's beams pointed up or down, not at walls. Is sonar.rpy right?"
             self.tally.warn("sweeps far from level", sentence)
@@ -234,9 +232,10 @@ class ScanBuilder:
         if thin and len(kept) > MAX_ECHOES:
             level_places = directions[kept, :2] * rays.ranges[kept, None]
             kept = kept[thinned(level_places, rays.strengths[kept], sonar.range_sigma)]
-        rays = rays.select(kept)
+        if len(kept) < len(directions):
+            rays, origins, directions = rays.select(kept), origins[kept], directions[kept]
         points, covariances, origins = place_echoes(
-            sonar, track, centre, rays.times, (origins[kept], directions[kept]), rays.ranges, rays.sigmas
+            sonar, track, centre, rays.times, (origins, directions), rays.ranges, rays.sigmas
         )
         if kind is Scan:
             self._previous_time = centre

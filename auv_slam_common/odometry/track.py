@@ -1,11 +1,12 @@
 """A stretch of dead reckoning that can be asked for the pose, and the uncertainty of motion, at any time."""
 
+from cmath import rect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from auv_slam_common.arrays import Array, outer
+from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 
 
@@ -32,12 +33,19 @@ class Track:
 
     def motion(self, start: float, end: Array | float) -> tuple[Array, Array]:
         """start_T_end (..., 3) and its covariance (..., 3, 3). The end may lie before the start."""
-        motion = se2.between(self.planar(start), self.planar(end))
-        drift, yaw_drift = (
-            np.abs(self.interpolate(total, end) - self.interpolate(total, start))
-            for total in (self.drift, self.yaw_drift)
-        )
+        shift, turn, drift, yaw_drift = self.changes(start, end)
+        motion = np.empty((*turn.shape, 3))
+        motion[..., 0], motion[..., 1], motion[..., 2] = shift.real, shift.imag, se2.wrap(turn)
         return motion, drift_covariance(motion[..., :2], drift, yaw_drift)
+
+    def changes(self, start: float, end: Array | float) -> tuple[Array, Array, Array, Array]:
+        """The shift as forward + i left at the start, the turn, and the growth of `drift` and `yaw_drift`."""
+        end = np.asarray(end)
+        times = np.concatenate([(start,), end.ravel()])
+        columns = self.poses[:, 0], self.poses[:, 1], self.poses[:, 5], self.drift, self.yaw_drift
+        values = np.array([np.interp(times, self.times, column) for column in columns])
+        east, north, turn, drift, yaw_drift = (values[:, 1:] - values[:, :1]).reshape(5, *end.shape)
+        return (east + north * 1j) * rect(1, -values[2, 0]), turn, abs(drift), abs(yaw_drift)
 
     def _columns_at(self, table: Array, columns: Sequence[int], times: Array | float) -> Array:
         values = np.empty((*np.shape(times), len(columns)))
@@ -49,8 +57,13 @@ class Track:
 def drift_covariance(shift: Array, drift: Array, yaw_drift: Array) -> Array:
     """(..., 3, 3) of a pose that was reached by `shift` (..., 2), while the track's sums grew so much."""
     # A yaw error gathered evenly on the way swings the end by half of it, and by a twelfth in variance.
-    swing = np.concatenate([se2.perpendicular(shift) / 2, np.ones_like(shift[..., :1])], axis=-1)
-    covariance: Array = yaw_drift[..., None, None] * outer(swing)
-    covariance[..., :2, :2] *= 4 / 3
-    covariance[..., (0, 1), (0, 1)] += drift[..., None]
+    swing_x, swing_y = shift[..., 1] / -2, shift[..., 0] / 2
+    x_yaw, y_yaw = yaw_drift * swing_x, yaw_drift * swing_y
+    covariance = np.empty((*x_yaw.shape, 3, 3))
+    covariance[..., 0, 0] = 4 / 3 * x_yaw * swing_x + drift
+    covariance[..., 1, 1] = 4 / 3 * y_yaw * swing_y + drift
+    covariance[..., 2, 2] = yaw_drift
+    covariance[..., 0, 1] = covariance[..., 1, 0] = 4 / 3 * x_yaw * swing_y
+    covariance[..., 0, 2] = covariance[..., 2, 0] = x_yaw
+    covariance[..., 1, 2] = covariance[..., 2, 1] = y_yaw
     return covariance

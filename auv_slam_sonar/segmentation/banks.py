@@ -5,6 +5,7 @@ waterline, which stays where it is. So a bank is placed at its waterline. Only a
 hear waterlines places it at its contour at the sonar's own depth.
 """
 
+from copy import copy
 from math import cos, exp, inf, log2, sin
 from typing import NamedTuple
 
@@ -98,6 +99,12 @@ class BankFinder:
         self._fade = _FADE * fan
         self._sloping, self._heard = _RecentShare(), _RecentShare(_MEMORY / 5)
         self._beams_to_skip = 0
+
+    def copy(self) -> "BankFinder":
+        """One that goes on learning by itself."""
+        other = copy(self)
+        other._sloping, other._heard = copy(self._sloping), copy(self._heard)
+        return other
 
     def is_worth_a_look(self, walls: Spans, beam_count: int, first_bin: float, bin_size: float) -> bool:
         """Where there was no bank, a look now and then is enough, unless some peaks are as long as one."""

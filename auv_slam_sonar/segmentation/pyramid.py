@@ -3,6 +3,7 @@
 An echo is one bin long or a hundred, depending on the sonar, its range setting and the angle to the wall.
 """
 
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -82,9 +83,18 @@ class Pyramid:
         hidden_noise = self._hidden_noise(sample[:bins])
         self._sample = sample.copy()
         background = self._without_walls(_quantile(sample), blind_bins)
-        self.excess -= background[:, None]
+        self._scaled_background = background[:, None].copy()
+        self.excess -= self._scaled_background
         self.background = background / _SCALE  # what most beams show: ring-down, bottom and surface
         self.noise = self._noise(steps, hidden_noise)  # standard deviation of the speckle
+
+    def of_later_beams(self, intensities: Array) -> "Pyramid":
+        """Of other beams with the same bins, against the background and the noise of these."""
+        later = copy(self)
+        later.brightest = max(self.brightest, float(intensities.max()))
+        later.excess = self._means(intensities)
+        later.excess -= self._scaled_background
+        return later
 
     def rows(self, levels: Array | int, bins: Array) -> Array:
         """The windows nearest to places on the beam. Beyond its ends, the last one holds."""

@@ -1,6 +1,7 @@
 """The choice of method, and the step from bins to metres."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil, isclose, radians
@@ -33,6 +34,24 @@ class Echoes:
     lengths: Array  # (n,) how far the echo stretches along the beam
 
 
+@dataclass(slots=True, eq=False)
+class _View:
+    """The latest beams, and what was learnt from them."""
+
+    intensities: Array
+    first_range: float
+    bin_size: float
+    blind_bins: int
+    pyramid: Pyramid | None
+
+    def has_setting(self, bins: int, first_range: float, bin_size: float) -> bool:
+        return (
+            bins == self.intensities.shape[1]
+            and isclose(first_range, self.first_range, rel_tol=_SAME_SETTING)
+            and isclose(bin_size, self.bin_size, rel_tol=_SAME_SETTING)
+        )
+
+
 class Segmenter:
     """Takes the sweeps of one sonar in order, whole or in parts, and remembers a little of the latest."""
 
@@ -40,7 +59,17 @@ class Segmenter:
         self._settings = config.segmentation
         self._least_sigma = config.sonar.range_sigma
         self._banks = BankFinder(radians(config.sonar.vertical_beam_width))
-        self._latest: tuple[Array, float, float] | None = None  # beams, with their first range and bin size
+        self._latest: _View | None = None
+        self._keeps_background = False
+
+    def for_parts(self) -> "Segmenter":
+        """A quicker one for the parts of the next sweep, which keeps the background that this one learnt.
+
+        Whatever it is given, this one stays as it is, so whole scans do not depend on their parts.
+        """
+        other = copy(self)
+        other._banks, other._keeps_background = self._banks.copy(), True
+        return other
 
     def find(
         self, intensities: Array, first_range: float, bin_size: float, depths: Array | None = None
@@ -64,6 +93,8 @@ class Segmenter:
             intensities = np.concatenate([beam.intensities for beam in alike]).reshape(len(alike), -1)
             own_depths = None if depths is None else depths[first : first + len(alike)]
             part = self.find(intensities, alike[0].first_range, alike[0].bin_size, own_depths)
+            if len(alike) == len(beams):
+                return part
             parts.append((part.beams + first, part.ranges, part.sigmas, part.strengths, part.lengths))
             first += len(intensities)
         return Echoes(*map(np.concatenate, zip(*parts, strict=True)))
@@ -71,12 +102,8 @@ class Segmenter:
     def _spans(self, intensities: Array, first_range: float, bin_size: float, depths: Array | None) -> Spans:
         settings = self._settings
         first_bin = first_range / bin_size
-        own_bins = min(ceil(settings.min_range / bin_size - first_bin - 1e-9), intensities.shape[1])
-        surroundings = self._surroundings(intensities, first_range, bin_size)
-        ringing = ring_down_bins(intensities if surroundings is None else surroundings, first_bin)
-        blind_bins = max(own_bins, ringing)
-        if settings.method == "adaptive":
-            pyramid = Pyramid(intensities, blind_bins, surroundings)
+        blind_bins, pyramid = self._view(intensities, first_range, bin_size)
+        if pyramid:
             walls = find_walls(pyramid, first_bin, blind_bins)
             if depths is None or not self._banks.is_worth_a_look(walls, len(depths), first_bin, bin_size):
                 return walls
@@ -89,19 +116,22 @@ class Segmenter:
             return find_peaks(intensities, blind_bins, settings.threshold, settings.min_distance / bin_size)
         return find_strongest(intensities, blind_bins)
 
-    def _surroundings(self, intensities: Array, first_range: float, bin_size: float) -> Array | None:
-        """A narrow view with the beams before it. In the view alone, a wall looks like background."""
-        beams = intensities
-        if len(intensities) < _WIDE_VIEW and self._latest:
-            earlier, *setting = self._latest
-            same_bins = earlier.shape[1] == intensities.shape[1]
-            if same_bins and all(
-                isclose(a, b, rel_tol=_SAME_SETTING)
-                for a, b in zip(setting, (first_range, bin_size), strict=True)
-            ):
-                beams = np.concatenate([earlier[len(intensities) - _REMEMBERED_BEAMS :], intensities])
-        self._latest = beams.copy(), first_range, bin_size
-        return None if beams is intensities else beams
+    def _view(self, intensities: Array, first_range: float, bin_size: float) -> tuple[int, Pyramid | None]:
+        """How many bins are too near to hold an echo, and the pyramid if the method needs one."""
+        latest, bins, surroundings = self._latest, intensities.shape[1], None
+        if latest and latest.has_setting(bins, first_range, bin_size):
+            if self._keeps_background and len(latest.intensities) >= _WIDE_VIEW:
+                return latest.blind_bins, latest.pyramid and latest.pyramid.of_later_beams(intensities)
+            if len(intensities) < _WIDE_VIEW:  # In a narrow view alone, a wall looks like background.
+                earlier = latest.intensities[len(intensities) - _REMEMBERED_BEAMS :]
+                surroundings = np.concatenate([earlier, intensities])
+        seen = intensities.copy() if surroundings is None else surroundings
+        first_bin = first_range / bin_size
+        own_bins = min(ceil(self._settings.min_range / bin_size - first_bin - 1e-9), bins)
+        blind_bins = max(own_bins, ring_down_bins(seen, first_bin))
+        pyramid = Pyramid(intensities, blind_bins, surroundings) if self._settings.method == "adaptive" else None
+        self._latest = _View(seen, first_range, bin_size, blind_bins, pyramid)
+        return blind_bins, pyramid
 
 
 def _by_setting(beams: Sequence[Beam]) -> list[Sequence[Beam]]:
