@@ -62,6 +62,8 @@ def _tune_process() -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # Once glibc has freed a block this large, it stops handing numpy's temporaries back to the kernel.
     bytes(1 << 24)
+    # Readings are made by the thousand and form no cycles, so frequent collections would find nothing.
+    gc.set_threshold(50_000)
 
 
 def _imported(command: str) -> ModuleType:

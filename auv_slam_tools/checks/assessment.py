@@ -8,8 +8,6 @@ from auv_slam_common.records import GpsFix
 from auv_slam_nav.pipeline import Result, run_pipeline
 from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_tools.checks.finding import Finding, mending_flags, mending_lines
-from auv_slam_tools.checks.health import health_findings
-from auv_slam_tools.checks.investigation import investigate
 from auv_slam_tools.checks.mounts import sweeps_vertically
 from auv_slam_tools.checks.plausibility import judge, overrules_dead_reckoning
 from auv_slam_tools.commands.progress import Watcher
@@ -39,6 +37,10 @@ def assess(result: Result, recording: Recording, config: Config, watch: Watcher 
     """The same, for a result that has been computed already."""
     judgement, warnings = judge(result, recording.concerns), [*result.warnings, *recording.warnings]
     if judgement.verdict is not Verdict.GOOD or sweeps_vertically(config) or overrules_dead_reckoning(result):
+        # Imported late, since a good run has no use for them.
+        from auv_slam_tools.checks.health import health_findings
+        from auv_slam_tools.checks.investigation import investigate
+
         found = investigate(recording, config, result, watch)
         findings = [*found.diagnosis.findings]
         if judgement.reasons:  # A sensor's poor health may explain a verdict, but does not lower it.

@@ -21,6 +21,7 @@ from auv_slam_nav.slam.estimator import Estimate
 from auv_slam_nav.slam.trajectory import Trajectory
 from auv_slam_tools.output.destination import MAP, Destination
 from auv_slam_tools.output.earlier_run import SUMMARY, EarlierRun, checksum
+from auv_slam_tools.output.fixed_point import fixed_point_lines
 from auv_slam_tools.output.staging import check_writable, staged
 from auv_slam_tools.output.summary import Summary
 from auv_slam_tools.recordings import Recording
@@ -113,14 +114,14 @@ def _result_files(result: Result, grid: OccupancyGrid, config: Config) -> Iterat
         yield "map.geojson", exports.geojson(estimate.origin, track, estimate.walls, grid)
 
 
-def _tum(track: Trajectory) -> str:
+def _tum(track: Trajectory) -> bytes:
     # Three turns multiplied column by column, which is many times quicker than scipy's Rotation.
     halves = track.poses[:, 3:].T / 2
     roll, pitch, yaw = np.concatenate(
         [np.eye(3)[..., None] * np.sin(halves), np.cos(halves)[:, None]], axis=1
     )
     table = np.column_stack([track.times, track.poses[:, :3], *so3.multiply(yaw, so3.multiply(pitch, roll))])
-    return _lines("%.6f %.4f %.4f %.4f %.7f %.7f %.7f %.7f", table)
+    return fixed_point_lines(table, decimals=(6, 4, 4, 4, 7, 7, 7, 7))
 
 
 def _poses_csv(estimate: Estimate) -> str:

@@ -26,7 +26,7 @@ def parse_lines(lines: list[bytes], layout: Layout) -> tuple[Array, Array] | Non
     else:
         intensities = np.empty((len(rows), 0), np.uint8)
     try:
-        reals = np.array(list(map(float, chain.from_iterable(rows)))).reshape(len(rows), -1)
+        reals = np.fromiter(map(float, chain.from_iterable(rows)), float).reshape(len(rows), -1)
     except ValueError:
         return None
     return (reals, intensities) if intensities is not None and np.isfinite(reals).all() else None

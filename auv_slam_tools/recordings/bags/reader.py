@@ -19,6 +19,7 @@ from auv_slam_tools.recordings.bags.contents import RawMessage
 from auv_slam_tools.recordings.bags.files import BagFiles
 from auv_slam_tools.recordings.bags.selection import Selection, Source
 from auv_slam_tools.recordings.bags.types import deserializer
+from auv_slam_tools.recordings.bags.unpacking import unpacked
 from auv_slam_tools.recordings.bags.vehicle import recorded_vehicle, vehicle_from_frames
 from auv_slam_tools.recordings.base import SENSOR_TITLES, Recording, Reference
 from auv_slam_tools.recordings.ordering import Entry, StampOrder
@@ -165,7 +166,7 @@ class _TopicReader:
 
     def read(self, raw: RawMessage) -> None:
         try:
-            record = self._decode(deserializer(raw.channel)(raw.data))
+            record = unpacked(raw) or self._decode(deserializer(raw.channel)(raw.data))
         except InputError as error:
             self._first_error = self._first_error or str(error)
             self.troubles[f"were skipped, the first because {self._first_error}"] += 1

@@ -23,6 +23,7 @@ from auv_slam_tools.recordings.bags import screening
 from auv_slam_tools.recordings.bags.contents import Channel
 from auv_slam_tools.recordings.bags.files import BagFiles
 from auv_slam_tools.recordings.bags.types import deserializer
+from auv_slam_tools.recordings.bags.unpacking import unpacked
 from auv_slam_tools.recordings.base import SENSOR_TITLES
 
 # Types that also serve other purposes give way to those made for the sensor.
@@ -205,7 +206,7 @@ class Selection:
         decode = source.new_decoder()
         for raw in self._files.messages([source.topic]):
             with suppress(Exception):  # The reader reports damaged messages.
-                if record := decode(deserializer(raw.channel)(raw.data)):
+                if record := unpacked(raw) or decode(deserializer(raw.channel)(raw.data)):
                     yield record
 
 
