@@ -9,7 +9,7 @@ import numpy as np
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import InputError
-from auv_slam_common.odometry.history import Sample
+from auv_slam_common.odometry.history import MAX_VARIANCE, Sample
 from auv_slam_common.records import (
     Beam,
     DepthSample,
@@ -31,6 +31,8 @@ from auv_slam_nav.slam.system import Slam
 from auv_slam_nav.slam.trajectory import Trajectory
 from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_sonar.scan_builder import ScanBuilder
+
+NO_DEPTH = "No sensor has given a depth, so z counts from the start and may be metres off."
 
 _NAVIGATION = ImuSample, DvlReport, DepthSample
 _BLOCK = 2_000  # readings; each stage runs faster while its code stays in the processor's cache
@@ -86,7 +88,9 @@ class Pipeline:
         self.navigator = Navigator(config)
         self.builder = ScanBuilder(upright, self.slam.history, pieces=self.slam.pieces)
         self.timeline = Timeline(config, self.slam.tally, live)
+        self.timeline.tell_gaps_to(self.slam.intake, self.navigator.intake, self.builder.intake)
         self.odometry: Odometry | None = None  # the latest that `slam` has accepted, in dive time
+        self.has_depth = False  # whether the z of odometry has come to mean something
         self.rewound = False  # whether the data have started again, as those of a looping bag do
         self._foreign = ForeignOdometry(config, self.slam.tally)
         self._has_own_odometry = False
@@ -116,6 +120,12 @@ class Pipeline:
             self._for_slam += self.navigator.flush()
         self._run_slam()
         self._add_scans(self.builder.flush(), finishing=True)
+
+    def predicted(self) -> Odometry | None:
+        """`odometry`, carried on to the newest sample of the attitude sensor."""
+        if self._has_own_odometry:
+            return self.odometry
+        return self.navigator.predict(self.navigator.latest_time)
 
     def _dead_reckon(self, reading: Measurement) -> None:
         if self.rewound:
@@ -166,9 +176,19 @@ class Pipeline:
             return
         if is_accepted:
             self.odometry = odometry
+            self.has_depth = self.has_depth or self._tells_depth(odometry)
             if (latest := self.slam.history.latest).time == odometry.time:
                 self._on_sample(latest)
         self._add_scans(self.builder.add_odometry(odometry))
+
+    def _tells_depth(self, odometry: Odometry) -> bool:
+        variance: float = odometry.pose_covariance.item(2, 2)
+        if not self._has_own_odometry:
+            return variance < UNKNOWN_DEPTH
+        if self._foreign.has_depth_sensor:
+            return True
+        # Where the variance says nothing, a z of exactly zero is that of a source which works in the plane.
+        return variance < UNKNOWN_DEPTH if 0 < variance < MAX_VARIANCE else bool(odometry.pose.item(2))
 
     def _add_scans(self, scans: Iterable[Scan], finishing: bool = False) -> None:
         for scan in scans:
@@ -207,7 +227,7 @@ class _LoggedPipeline(Pipeline):
         concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]
         result = Result(
             trajectory=self._from_first_depth(self._log.final(estimate)),
-            online=self._log.online(),
+            online=self._from_first_depth(self._log.online()),
             dead_reckoning=self._from_first_depth(self._log.dead_reckoning()),
             estimate=self._log.of_scans(estimate),
             corrections=self._log.corrections,
@@ -227,11 +247,10 @@ class _LoggedPipeline(Pipeline):
 
     def _on_sample(self, sample: Sample) -> None:
         self._log.add_sample(sample)
-        if self._first_depth is None and self.odometry:
-            if self.odometry.pose_covariance.item(2, 2) < UNKNOWN_DEPTH:
-                self._first_depth = sample
-            else:
-                self._last_without_depth = sample
+        if not self.has_depth:
+            self._last_without_depth = sample
+        elif self._first_depth is None:
+            self._first_depth = sample
 
     def _from_first_depth(self, trajectory: Trajectory) -> Trajectory:
         """Until a depth is read, z counts from zero. In hindsight those poses lead up to that depth."""
@@ -268,6 +287,8 @@ class _LoggedPipeline(Pipeline):
             )
         if counts["pressure values invalid"] and not self._first_depth:
             self.slam.tally.concern("no depth", "The depth sensor never gave a possible depth.")
+        elif not self.has_depth:
+            self.slam.tally.concern("no depth", NO_DEPTH)
         if not self._has_own_odometry and not counts["dvl velocities"]:
             cause = "The DVL never gave a usable velocity" if counts["dvl readings"] else "There is no DVL"
             self.slam.tally.warn("no velocity", f"{cause}: only the sonar saw motion.")

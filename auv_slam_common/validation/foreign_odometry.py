@@ -33,6 +33,10 @@ class ForeignOdometry:
         self._has_compared_north = self._has_wrong_depth = False
         self._z_correction = 0.0
 
+    @property
+    def has_depth_sensor(self) -> bool:
+        return self._depth.time > -inf
+
     def add_reading(self, reading: object) -> None:
         if isinstance(reading, ImuSample) and (sample := self._condition(reading)):
             self._turns.add_imu(sample)

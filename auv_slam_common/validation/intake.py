@@ -1,5 +1,6 @@
 """The check on entry: every reading passes here before an algorithm sees it."""
 
+from collections import deque
 from dataclasses import dataclass
 
 from auv_slam_common.config import Config
@@ -17,6 +18,7 @@ CLOCK_PROOF = 1.0  # s that such stamps must span
 # Any other stream that goes back waits so long, for the clocks to tell whether everything has.
 REWIND_WAIT = 3.0  # s
 
+_REMEMBERED_GAPS = 1_000  # A Timeline may be so far ahead.
 _COUNTERS = {kind: f"{sensor} readings" for kind, sensor in SENSOR_NAMES.items()}
 
 
@@ -38,6 +40,11 @@ class Intake:
         self._conditions = Conditioner(config, self.tally).by_kind
         self._latest: dict[type, float] = {}
         self._runs: dict[type, _Run] = {}
+        self._gap_ends: deque[float] = deque(maxlen=_REMEMBERED_GAPS)
+
+    def expect_gap_until(self, time: float) -> None:
+        """All data are known to pause, and to go on from that time."""
+        self._gap_ends.append(time)
 
     def admit(self, reading: M) -> M | None:
         """The reading, corrected as the vehicle file says, or None if it must not be used."""
@@ -79,6 +86,8 @@ class Intake:
     def _is_real_jump(self, kind: type, time: float, latest: float) -> bool:
         if kind is Detections and 0 < time - latest <= WITNESS_SPACING:
             return True  # Whole scans may come far apart.
+        if any(latest < end and abs(time - end) <= JUMP for end in self._gap_ends):
+            return True
         is_vouched_for = any(abs(time - other) <= JUMP for other in self._latest.values())
         if is_vouched_for and (time > latest or self._is_new(kind)):
             return True  # This sensor was silent for a while, or began with a wild stamp.

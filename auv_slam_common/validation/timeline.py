@@ -25,10 +25,10 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
-from auv_slam_common.records import Measurement, Scan
+from auv_slam_common.records import Measurement, Odometry, Scan
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
 from auv_slam_common.validation.continuity import Continuity, continuity, signature
-from auv_slam_common.validation.intake import JUMP, MAX_TIME
+from auv_slam_common.validation.intake import JUMP, MAX_TIME, Intake
 
 LEAST_STEP = 0.3  # s beyond the reorder window; a smaller step passes for jitter
 HOLD = 1.0  # s of its own stamps for which a stream that has leapt is held
@@ -106,6 +106,11 @@ class Timeline:
         self._streams: dict[type, _Stream] = {}
         self._holding: list[_Stream] = []
         self._held_scans: list[Scan] = []
+        self._intakes: Sequence[Intake] = ()
+
+    def tell_gaps_to(self, *intakes: Intake) -> None:
+        """Otherwise they skip the first readings after a long gap, until those have proved not to be wild."""
+        self._intakes = intakes
 
     def add(self, record: Record, arrival: float | None = None) -> list[Record]:
         """The records that can be used now, in dive time. `arrival` is by a monotonic clock."""
@@ -248,10 +253,16 @@ class Timeline:
             return self._start_again()
         elif self._is_step_of_all(leaping, size):
             self._step(list(self._streams.values()), leaping)
-        elif size > JUMP:
-            report = self._tally.concern if size > LONG_GAP else self._tally.warn
-            report("data gaps", f"No sensor gave data for {size:.0f} s; the motion meanwhile is a guess.")
+        elif size + stream.period > JUMP:
+            self._note_gap(size, stream.time_of(stream.held[0][0]))
         return self._release(leaping)
+
+    def _note_gap(self, length: float, end: float) -> None:
+        for intake in self._intakes:
+            intake.expect_gap_until(end)
+        if length > JUMP:
+            report = self._tally.concern if length > LONG_GAP else self._tally.warn
+            report("data gaps", f"No sensor gave data for {length:.0f} s; the motion meanwhile is a guess.")
 
     def _follow_some_clocks(self, stream: _Stream, leaping: list[_Stream], steady: list[_Stream]) -> None:
         ahead = stream.time_of(stream.held[-1][0]) - stream.lead - max(each.time for each in steady)
@@ -279,7 +290,9 @@ class Timeline:
             return True
         if waited := {each.has_waited() for each in leaping} - {None}:
             return not any(waited)
-        return Continuity.PROVEN in evidence or size > LONG_LEAP
+        # A filter that was kept waiting also goes on from where it was, so only a sensor can prove a step.
+        sensors = [each for each in leaping if not isinstance(each.held[0][0], Odometry)]
+        return size > LONG_LEAP or Continuity.PROVEN in _continuities(sensors)
 
     def _step(self, stepped: list[_Stream], leaping: list[_Stream], size: float | None = None) -> None:
         fastest = min(leaping, key=lambda each: each.period)

@@ -129,7 +129,9 @@ class Segmenter:
         first_bin = first_range / bin_size
         own_bins = min(ceil(self._settings.min_range / bin_size - first_bin - 1e-9), bins)
         blind_bins = max(own_bins, ring_down_bins(seen, first_bin))
-        pyramid = Pyramid(intensities, blind_bins, surroundings) if self._settings.method == "adaptive" else None
+        pyramid = (
+            Pyramid(intensities, blind_bins, surroundings) if self._settings.method == "adaptive" else None
+        )
         self._latest = _View(seen, first_range, bin_size, blind_bins, pyramid)
         return blind_bins, pyramid
 

@@ -7,7 +7,7 @@ from auv_slam_common.config import Config
 from auv_slam_common.errors import OutputError
 from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
 from auv_slam_nav.maps.map_file import save_map
-from auv_slam_nav.pipeline import Pipeline
+from auv_slam_nav.pipeline import NO_DEPTH, Pipeline
 from auv_slam_nav.slam.estimator import Status
 from auv_slam_nav.slam.verdict import Verdict
 from auv_slam_sonar.sweeps import MAX_DURATION
@@ -15,6 +15,7 @@ from auv_slam_tools.api._readings import own_copy
 from auv_slam_tools.api._settings import FilePath, Settings, Vehicle, as_path, configure
 
 _MAX_SILENCE = 10.0  # s without any reading of a sensor
+_DEPTH_WAIT = 2.0  # s for which the first poses are left out, rather than given without a depth
 _MAX_CORRECTION_AGE = 2 * MAX_DURATION  # s; even the slowest sweep gives a newer one
 _SONAR, _DVL, _IMU = "sonar", "DVL", "attitude sensor"
 _SENSORS_OF: dict[type, tuple[str, ...]] = {
@@ -85,7 +86,9 @@ class Tracker:
         # Silence is timed by the odometry, because a sensor's own clock may be wrong.
         self._heard_at.update(dict.fromkeys(self._heard, odometry.time))
         self._heard.clear()
-        return None if self.is_lost else self._pose(odometry)
+        if self.is_lost or self._awaits_depth(odometry.time):
+            return None
+        return self._pose(self._pipeline.predicted() or odometry)
 
     def save_map(self, path: FilePath) -> None:
         """Writes the map so far, atomically. A later dive takes it as the parameter `slam.map`."""
@@ -101,12 +104,17 @@ class Tracker:
             saved.last_fix = time + self._pipeline.timeline.offset, map_T_odom
         save_map(as_path(path), saved)
 
+    def _awaits_depth(self, now: float) -> bool:
+        return not self._pipeline.has_depth and now < self._pipeline.slam.history.start + _DEPTH_WAIT
+
     def _pose(self, odometry: Odometry) -> Pose:
         self._has_given_poses = True
         slam, now = self._pipeline.slam, odometry.time
         silent = [sensor for sensor, time in self._heard_at.items() if now - time > _MAX_SILENCE]
         concerns = [sentence for tally in self._pipeline.tallies for sentence in tally.concerns.values()]
         concerns += [f"No readings are coming from the {sensor}." for sensor in sorted(silent)]
+        if not self._pipeline.has_depth:
+            concerns.append(NO_DEPTH)
         judgement = slam.judgement.lowered(Verdict.DOUBTFUL, concerns)
         is_stale = slam.correction is not None and now - slam.correction.time > _MAX_CORRECTION_AGE
         status = Status.DEAD_RECKONING if is_stale or _SONAR in silent else slam.status

@@ -18,7 +18,7 @@ from support.voyage import (
 
 from auv_slam_common.errors import InputError
 from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample
-from auv_slam_nav.pipeline import run_pipeline
+from auv_slam_nav.pipeline import NO_DEPTH, run_pipeline
 
 GRAPH, RECKONING = configured(), configured(slam__estimator="dead-reckoning")
 ROUTE = circle(4.0, z=-3.0)
@@ -49,7 +49,34 @@ def test_a_vehicle_without_a_depth_sensor():
     )
     assert worst_error(result.trajectory) < 0.4
     assert np.abs(result.trajectory.poses[:, 2]).max() < 0.5
-    assert not result.warnings
+    assert result.warnings == [NO_DEPTH] and result.judgement.reasons == (NO_DEPTH,)
+
+
+@pytest.mark.parametrize(
+    ("z", "variance", "has_depth"),
+    [(-3, 0, True), (0, 0.01, True), (0, 0, False), (0, 1e6, False), (-1, 101, False)],
+)
+def test_foreign_odometry_gives_a_depth_only_if_it_has_a_z(z, variance, has_depth):
+    covariance = np.diag([0.01, 0.01, variance, 0.01, 0.01, 0.001])
+    odometry = [replace(each, pose_covariance=covariance) for each in true_odometry(circle(4.0, z=z), 60)]
+    assert (NO_DEPTH in run_pipeline(merged(odometry, BEAMS), RECKONING).judgement.reasons) != has_depth
+
+
+@pytest.mark.parametrize("seconds", [5.0, 8, 25])
+def test_no_reading_is_lost_after_a_gap_in_all_data(seconds):
+    dive = [each for each in DIVE if not during(each, 22, 22 + seconds)]
+    result = run_pipeline(dive, RECKONING)
+    for name, kind in ("imu", ImuSample), ("dvl", DvlReport), ("sonar", Beam):
+        assert result.counts[f"{name} readings"] == sum(isinstance(each, kind) for each in dive)
+    assert not [event for event in result.counts if "wild" in event or "across a jump" in event]
+
+
+def test_blocks_give_what_single_readings_do(monkeypatch):
+    in_blocks = run_pipeline(DIVE, GRAPH)
+    monkeypatch.setattr("auv_slam_nav.pipeline._BLOCK", 1)
+    singly = run_pipeline(DIVE, GRAPH)
+    assert_array_equal(in_blocks.online.poses, singly.online.poses)
+    assert in_blocks.counts == singly.counts
 
 
 @pytest.mark.parametrize("config", [RECKONING, GRAPH], ids=["dead reckoning", "graph"])
@@ -152,7 +179,9 @@ def test_a_vehicle_without_a_dvl_runs_and_says_so():
 
 def test_the_poses_before_the_first_depth_lead_up_to_it():
     late = [each for each in DIVE if not (isinstance(each, DvlReport) and during(each, 0, 3))]
-    assert_allclose(run_pipeline(late, RECKONING).trajectory.poses[:, 2], -3, atol=0.2)
+    result = run_pipeline(late, RECKONING)
+    for track in result.trajectory, result.online, result.dead_reckoning:
+        assert_allclose(track.poses[:, 2], -3, atol=0.2)
 
 
 def test_odometry_with_z_down_is_named_and_its_setting_mends_it():

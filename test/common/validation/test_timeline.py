@@ -194,3 +194,13 @@ def test_odometry_that_pauses_with_the_imu_is_no_step_though_its_last_state_came
     arrivals = [each.time + (1.2 if each is states[149] else 0.2) for each in fed]
     readings, _, tally = mend(fed, arrivals)
     assert readings == fed and not tally.warnings
+
+
+@pytest.mark.parametrize("pause", [1.3, 4.0])
+def test_odometry_alone_proves_no_step_but_its_arrivals_can(pause):
+    states = true_odometry(path(lambda t: 0.3 * t), 40)
+    fed = states[:150] + [replace(each, time=each.time + pause) for each in states[150:]]
+    for arrivals in None, [each.time for each in fed]:
+        readings, _, tally = mend(fed, arrivals)
+        assert readings == fed and not tally.warnings
+    assert mend(fed, [each.time for each in states])[1].offset == pytest.approx(pause)

@@ -35,3 +35,12 @@ def test_mistakes_raise_the_one_error(tmp_path):
         api.run(tmp_path / "absent")
     with pytest.raises(api.AuvSlamError, match=r"did you mean 'slam\.estimator'"):
         api.run(tmp_path / "absent", settings={"estimator": "lines"})
+
+
+def test_gps_that_is_asked_for_must_be_there(tmp_path):
+    mission, measurements = small_dive()
+    write_bag(
+        tmp_path / "bag", [each for each in measurements if not isinstance(each, api.GpsFix)], mission.config
+    )
+    with pytest.raises(api.AuvSlamError, match="GPS is asked for, but has no source"):
+        api.run(tmp_path / "bag", settings={"gps.use": True})

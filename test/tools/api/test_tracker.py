@@ -161,3 +161,18 @@ def test_its_memory_stops_growing(monkeypatch):
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] - sizes[0] < 40_000  # The seven numbers of each pose would alone take 67 kB.
+
+
+def test_a_pose_is_as_new_as_the_attitude_sample_that_led_to_it():
+    tracker = api.Tracker()
+    pairs = [(each, pose) for each in readings(30) if (pose := tracker.add(each))]
+    assert pairs and all(pose.time == each.time for each, pose in pairs)
+
+
+@pytest.mark.parametrize("wait", [1.0, 5.0])
+def test_no_pose_is_good_before_the_first_depth(wait):
+    route = voyage.circle(z=-3.0)
+    reports = [each for each in voyage.dvl_reports(route, 8, CONFIG) if during(each, wait, 8)]
+    poses = follow(api.Tracker(), voyage.merged(voyage.imu_samples(route, 8, CONFIG), reports))
+    assert all((pose.verdict == "good") == (pose.position[2] < -2.5) for pose in poses)
+    assert (poses[0].verdict, poses[-1].verdict) == ("good" if wait < 2 else "doubtful", "good")
