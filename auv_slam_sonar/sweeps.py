@@ -1,7 +1,7 @@
 """Cuts the stream of beams into sweeps: whole turns in either sense, or passes over a sector."""
 
 from bisect import bisect_right
-from math import inf, pi, radians
+from math import inf, pi, radians, tau
 from operator import attrgetter
 
 from auv_slam_common.geometry.se2 import wrap
@@ -32,14 +32,19 @@ class SweepCutter:
             return []
         before = beams[-1]
         step = wrap(beam.angle - before.angle)
-        self._travel += step
+        travel = self._travel = self._travel + step
         beams.append(beam)
-        if self._is_over(beam.time - beams[0].time, beam.time - before.time, step):
+        duration, is_full = beam.time - beams[0].time, len(beams) > MAX_BEAMS
+        if is_full or duration > MAX_DURATION or beam.time - before.time > MAX_SILENCE:
             return self._cut(len(beams) - 1)
-        travel, furthest = self._travel, self._furthest
-        if (furthest - travel) * self._sense > JITTER and abs(furthest) > JITTER:
+        reach, furthest = abs(travel), abs(self._furthest)
+        if reach > pi and duration >= MIN_DURATION:
+            half_step = abs(travel - step) / len(beams) / 2
+            if reach >= tau - half_step:  # The newest beam begins the next turn.
+                return self._cut(len(beams) - 1)
+        if (self._furthest - travel) * self._sense > JITTER and furthest > JITTER:
             return self._turn_round()
-        if abs(travel) >= abs(furthest):
+        if reach >= furthest:
             self._reach(travel)
         return []
 
@@ -71,13 +76,6 @@ class SweepCutter:
         self._travel = self._furthest = travel
         self._sense = -1 if travel < 0 else 1
         self._outward = len(self._beams)
-
-    def _is_over(self, duration: float, silence: float, step: float) -> bool:
-        """Whether the newest beam belongs to the next sweep, whichever way the head goes."""
-        if silence > MAX_SILENCE or duration > MAX_DURATION or len(self._beams) > MAX_BEAMS:
-            return True
-        half_step = abs(self._travel - step) / len(self._beams) / 2
-        return duration >= MIN_DURATION and abs(self._travel) >= 2 * pi - half_step
 
     def _turn_round(self) -> list[Beam]:
         if self._beams[self._outward].time - self._beams[0].time >= MIN_DURATION:

@@ -79,15 +79,15 @@ class Conditioner:
         return corrected
 
     def _beam(self, beam: Beam) -> Beam | None:
-        sonar, bins = self._config.sonar, len(beam.intensities)
-        reach = beam.first_range + bins * beam.bin_size
-        if not (0 < bins <= MAX_BINS and beam.bin_size > 0 and 0 <= beam.first_range < reach <= MAX_RANGE):
+        bins, first_range = len(beam.intensities), beam.first_range
+        if not (bins <= MAX_BINS and 0.0 <= first_range < first_range + bins * beam.bin_size <= MAX_RANGE):
             self._refuse("sonar", f"bin layout (the limits are {MAX_BINS} bins and {MAX_RANGE:g} m)")
             return None
         if not abs(beam.angle) <= MAX_ANGLE:
             self._refuse("sonar", "head angle")
             return None
         if not self._keeps_beams:
+            sonar = self._config.sonar
             time, angle = beam.time + sonar.time_offset, beam.angle * sonar.angle_scale
             beam = Beam(
                 time, angle + radians(sonar.angle_offset), beam.first_range, beam.bin_size, beam.intensities

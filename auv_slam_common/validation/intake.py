@@ -49,13 +49,13 @@ class Intake:
     def admit(self, reading: M) -> M | None:
         """The reading, corrected as the vehicle file says, or None if it must not be used."""
         kind = type(reading)
-        if not 0 < reading.time < MAX_TIME:
+        if not 0.0 < reading.time < MAX_TIME:
             self._refuse(kind, "invalid", "a zero, negative or non-finite time stamp")
             return None
         corrected: M | None = self._conditions[kind](reading)
         if corrected is None:
             return None
-        if 0 < corrected.time - self._latest.get(kind, MAX_TIME) <= JUMP and not self._runs:
+        if 0.0 < corrected.time - self._latest.get(kind, MAX_TIME) <= JUMP and not self._runs:
             self._latest[kind] = corrected.time
         elif not self._is_timely(kind, corrected.time):
             return None
