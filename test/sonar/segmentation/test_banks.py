@@ -106,15 +106,27 @@ def test_a_round_tank_is_seen_from_its_middle(top):
     assert np.sum(np.abs(echoes.ranges - 6) < 0.1) > 190
 
 
+@pytest.mark.parametrize("keeps_background", [False, True])
 @pytest.mark.parametrize("beams", [50, 20])
-def test_the_parts_of_a_sweep_find_what_the_whole_does(beams):
+def test_the_parts_of_a_sweep_find_what_the_whole_does(beams, keeps_background):
     segmenter, right = Segmenter(Config()), 0
     find(sweep(1, pulse=0.6)[0], 3.0, segmenter)
+    segmenter = segmenter.for_parts() if keeps_background else segmenter
     intensities, truth = sweep(2, pulse=0.6)
     for first in range(0, 200, beams):
         echoes = find(intensities[first : first + beams], 3.0, segmenter)
         right += np.sum(np.abs(echoes.ranges - truth[first + echoes.beams]) < 0.2)
     assert right > 188
+
+
+def test_parts_leave_the_next_whole_sweep_as_it_is_and_may_have_another_range():
+    segmenters, intensities = (Segmenter(Config()), Segmenter(Config())), bank(45, 4.0)[0]
+    for segmenter in segmenters:
+        find(intensities, 4.0, segmenter)
+    for_parts = segmenters[0].for_parts()
+    for part in sweep(1)[0][:60], sweep(2)[0][:60, :450]:
+        assert len(find(part, 4.0, for_parts).ranges) > 20
+    np.testing.assert_array_equal(*(find(intensities[:120], 4.0, each).ranges for each in segmenters))
 
 
 def test_the_parts_of_a_sweep_place_a_bank_as_the_whole_does():
