@@ -18,6 +18,8 @@ MISFIT = 0.5  # likewise
 BETTER = 1.1, 3.0  # times the support, and so much more
 OVERRULING = 1.3, 14.0  # the same, for a pose that dead reckoning rules out
 RULED_OUT = 4.0  # σ
+AMBIGUOUS = 0.5  # share of the best support; the true pose loses some while the velocity is unknown
+REVERSING = 0.05  # m/s
 WRONG_VELOCITY = np.array([0.2, 0.2, 0.008])  # m/s and rad/s; the σ of a dead reckoning that lies
 
 
@@ -25,6 +27,7 @@ class ScanMatcher:
     def __init__(self) -> None:
         self._usual_fit = 0.7
         self.misfit = False  # whether the last scan fitted much worse than scans do here
+        self.is_ambiguous = False  # whether it fitted about as well somewhere else that the prior allows
 
     def match(
         self,
@@ -37,8 +40,13 @@ class ScanMatcher:
     ) -> Registration | None:
         """`prior` is the predicted node and its covariance, `interval` seconds after the last scan."""
         best = register(scan, local_map, *prior, shared)
+        self.is_ambiguous = False
+        if starts := _sigma_points(*prior, BASIN * reach):
+            # A good fit proves little here: among like berths, the nearest copy fits as well as the true one.
+            matches = [best, *(register(scan, local_map, *start, shared) for start in starts)]
+            best = self._likeliest([each for each in matches if each], prior[0], BASIN * reach, interval)
         for start in _other_starts(*prior, BASIN * reach, interval):
-            if best and best.fit >= POOR_FIT * self._usual_fit:
+            if self.is_ambiguous or (best and best.fit >= POOR_FIT * self._usual_fit):
                 break
             rival = register(scan, local_map, *start, shared)
             if rival and self._is_better(rival, best, *prior):
@@ -49,6 +57,31 @@ class ScanMatcher:
         self.misfit = fit < MISFIT * self._usual_fit
         self._usual_fit += (0.3 if fit > self._usual_fit else 0.1) * (fit - self._usual_fit)
         return best
+
+    def _likeliest(
+        self, matches: list[Registration], mean: Array, basin: float, interval: float
+    ) -> Registration | None:
+        """The first, unless another is clearly better. Of places that fit alike, one ahead is preferred."""
+        if not matches:
+            return None
+        best = max(matches, key=lambda match: match.support)
+        if best.support <= BETTER[0] * matches[0].support + BETTER[1]:
+            best = matches[0]
+        rivals = [
+            match
+            for match in matches
+            if match.support > AMBIGUOUS * best.support
+            and np.hypot(*(match.node - best.node)[:2]) > 2 * basin
+        ]
+        self.is_ambiguous = bool(rivals) and best.fit >= POOR_FIT * self._usual_fit
+        if not self.is_ambiguous:
+            return best
+        ahead = [
+            match
+            for match in (best, *rivals)
+            if se2.between(mean[v.POSE], match.node[v.POSE])[0] > -REVERSING * interval
+        ]
+        return max(ahead, key=lambda match: match.support, default=best)
 
     def _is_better(
         self, rival: Registration, best: Registration | None, mean: Array, covariance: Array
