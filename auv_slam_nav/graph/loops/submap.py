@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import binary_erosion
 from scipy.spatial import cKDTree
 
 from auv_slam_common.arrays import Array
@@ -74,9 +73,16 @@ def fuse(keyframes: Keyframes, smoother: Smoother, nodes: list[int], cell: float
         sources=sources[lasting[first[kept]]],
         raster=grid.raster,
         # Erosion removes the trails of single false echoes, and of beams that graze a wall.
-        clear=binary_erosion(free, np.ones((3, 3), bool)),
+        clear=_eroded(free),
         clutter=1 - len(lasting) / len(points),
     )
+
+
+def _eroded(image: Array) -> Array:
+    """By a square of three cells. Importing scipy.ndimage for this would slow every start."""
+    padded = np.pad(image, 1)
+    rows = padded[:-2] & padded[1:-1] & padded[2:]
+    return np.asarray(rows[:, :-2] & rows[:, 1:-1] & rows[:, 2:])
 
 
 def _look_up(image: Array, raster: Raster, points: Array) -> Array:
