@@ -19,6 +19,7 @@ OUTLIER_WEIGHT = 0.1  # a factor of less weight counts as dropped
 # The window holds this many nodes times the cube root of the graph's. That balances the cost of its dense
 # solves against the cost of the full ones.
 WINDOW_SCALE = 6.0
+SPARE_NODES = 10  # The scan that fills the window is still solved in it, so that one full step is enough.
 
 # Past any of these, the whole graph is linearised and weighted again.
 MAX_TURN = 0.02  # rad, of any node; a linearised turn of this size stretches 100 m by 2 cm
@@ -47,6 +48,7 @@ class Smoother:
 
         # As of the last solve.
         self._window: Window
+        self._window_limit = 0  # nodes
         self._needs_full_solve = True
         self._base_count = 0  # the first so many factors are in the window's base
         self._solved_nodes, self._solved_free = self.nodes.copy(), self.free.copy()
@@ -169,7 +171,7 @@ class Smoother:
         for factors, weights in self._dropped:
             window.subtract(factors, weights)
         for node in self._removed:
-            window.forget(node)
+            window.hold(node)
         return True
 
     def _were_solved_nodes_changed(self) -> bool:
@@ -179,7 +181,7 @@ class Smoother:
         return were_moved or set(fixed_or_freed) != set(self._removed)
 
     def _solve_window(self, first_new: int, converged: float, iterations: int) -> bool:
-        """False if the estimate has moved so far that a full solve must finish the work."""
+        """False if a full solve must finish the work: the estimate has moved far, or the window is full."""
         window, values = self._window, self._values
         base_headings = window.base.linearized_at.nodes[:, 2]
         for _ in range(iterations):
@@ -190,7 +192,7 @@ class Smoother:
                 return False
             if np.abs(moves[:, :2]).max(initial=0) <= converged:
                 break
-        return True
+        return len(window) <= self._window_limit
 
     def _solve_in_full(self, first_new: int, converged: float, iterations: int) -> None:
         self._needs_full_solve = True  # Should this one fail, the window is out of date.
@@ -199,10 +201,13 @@ class Smoother:
             base = self._full_step(ordering, first_new)
             if np.abs(self.nodes - base.linearized_at.nodes)[:, :2].max() <= converged:
                 break
-        self._window = Window(base, capacity=1 + int(WINDOW_SCALE * len(ordering.nodes) ** (1 / 3)))
+        self._window_limit = int(WINDOW_SCALE * len(ordering.nodes) ** (1 / 3))
+        self._window = Window(base, capacity=self._window_limit + SPARE_NODES)
         self._base_count = len(self.factors)
         deserved = _robust_weights(self.factors, Errors.of(self.factors, self._values).chi2)
-        self._needs_full_solve = np.abs(deserved - self.weights).max(initial=0) > MAX_WEIGHT_ERROR
+        if np.abs(deserved - self.weights).max(initial=0) > MAX_WEIGHT_ERROR:
+            self._window_limit = -1  # The next solve ends with a full one.
+        self._needs_full_solve = False
         self.full_solves += 1
 
     def _full_step(self, ordering: Ordering, first_new: int) -> Base:

@@ -37,7 +37,7 @@ def clique_tree(nodes: Array, links: Array) -> list[Clique]:
     ranks = _minimum_degree_ranks(len(nodes), np.searchsorted(nodes, links))
     rank_of = dict(zip(nodes.tolist(), ranks.tolist(), strict=True))
     later_neighbours: dict[int, set[int]] = {node: set() for node in rank_of}
-    for first, second in links.tolist():
+    for first, second in zip(*links.T.tolist(), strict=True):
         if rank_of[first] < rank_of[second]:
             later_neighbours[first].add(second)
         else:

@@ -16,6 +16,7 @@ from auv_slam_nav.graph.factors import Factors
 from auv_slam_nav.graph.solver.cholesky import SparseCholesky, cholesky, inverse_of_triangle
 from auv_slam_nav.graph.solver.normal_equations import DAMPING, Errors, NormalEquations, Values, indices_of
 
+ROUNDING = 1e-6  # a smaller share than this of the information that was subtracted may be all error
 COLUMNS_AT_ONCE = 64  # bounds the memory of `node_covariances`
 
 
@@ -55,9 +56,11 @@ class Window:
         self._slots = np.full(len(base.solution.nodes), -1)
         self._base_slots = self._ordering.slots
         self._size = 0
+        self._held = np.empty(0, int)  # the indices of removed nodes
         most = self._shared_count + self._width * capacity
         self._mean = np.zeros(most)  # a₀
         self._information, self._gradient = np.zeros((most, most)), np.zeros(most)  # Λ and η
+        self._subtracted = np.zeros(most)  # from Λ's diagonal
         self._whitening = np.zeros((most, most))  # T
         self._columns = _SparseColumns(self._ordering.size, most)  # Y
 
@@ -70,6 +73,9 @@ class Window:
         shared = np.arange(self._shared_count)
         self._information[shared, shared] -= base.shared_prior.information
         self._gradient[shared] -= base.shared_prior.gradient(base.solution.shared)
+
+    def __len__(self) -> int:
+        return len(self._nodes)
 
     def include(self, wanted: Array, nodes: Array) -> bool:
         """Takes in the wanted nodes, which must not be fixed ones. False if there is no room for them."""
@@ -96,14 +102,13 @@ class Window:
         old_nodes = np.where(is_old, self._nodes, 0)  # These factors have zeros for the others.
         moved = self._mean[:size] - np.append(linearized_at.shared, linearized_at.nodes[old_nodes])
         self._information[:size, :size] -= hessian
+        self._subtracted[:size] += hessian.diagonal()
         self._gradient[:size] -= equations.gradient(self._slots, size) + hessian @ moved
 
-    def forget(self, node: int) -> None:
-        """Clears what rounding has left of a node whose factors have all been subtracted."""
+    def hold(self, node: int) -> None:
+        """Keeps a removed node where it is. Its factors are gone, so rounding errors alone would move it."""
         if self._slots[node] >= 0:
-            start = self._shared_count + self._width * self._slots[node]
-            own = slice(start, start + self._width)
-            self._information[own] = self._information[:, own] = self._gradient[own] = 0
+            self._held = np.append(self._held, self._indices(self._slots[[node]]))
 
     def step(self, equations: NormalEquations, shared_prior: SharedPrior, values: Values) -> Array:
         """One Gauss-Newton step with the later factors. It changes `values`, and returns the nodes' moves."""
@@ -117,6 +122,11 @@ class Window:
         gradient = equations.gradient(self._slots, size) + self._gradient[:size]
         gradient += information @ self._offsets(values)
         gradient[shared] += shared_prior.gradient(values.shared)
+        if len(held := self._held):
+            hessian[held] = hessian[:, held] = gradient[held] = 0
+            diagonal[held] = 1 + self._subtracted[held]
+        if (diagonal < ROUNDING * self._subtracted[:size]).any():
+            raise np.linalg.LinAlgError("a value has lost nearly all of its information")
 
         self._root = cholesky(hessian.T)  # The same matrix, in LAPACK's layout.
         step = -dpotrs(self._root, gradient, lower=True)[0]

@@ -147,6 +147,7 @@ def test_a_step_in_the_window_agrees_with_dense_algebra():
 def test_it_follows_the_batch_solution_while_the_graph_is_pruned_and_closed(seed):
     survey = Survey(seed=seed)
     smoother, random = survey.run(10), survey.random
+    removed = {}
     for node in range(11, 100):
         smoother.shared_sigmas[0] *= 0.95
         survey.run(1)
@@ -157,14 +158,37 @@ def test_it_follows_the_batch_solution_while_the_graph_is_pruned_and_closed(seed
             assert_like_batch(smoother)
         if node % 7 == 0:
             smoother.remove_node(node - 5)
+            removed[node - 5] = smoother.nodes[node - 5].copy()
             smoother.add(survey.factor(node - 6, node - 4))
     assert smoother.full_solves < 20
+    np.testing.assert_array_equal(smoother.nodes[list(removed)], list(removed.values()))
 
 
 def test_full_solves_become_rarer_as_the_graph_grows():
     survey = Survey(lane=15)
     counts = [survey.run(60).full_solves for _ in range(4)]
     assert 0 < counts[3] - counts[2] < 0.7 * counts[0]
+
+
+@pytest.mark.parametrize("node", range(20, 30, 2))
+def test_a_free_node_that_loses_all_its_factors_stays_where_it_is(node):
+    survey = Survey()
+    smoother = survey.run(32)
+    before = smoother.nodes[node].copy()
+    smoother.keep_factors((smoother.factors.keys != node).all(axis=1))
+    np.testing.assert_array_equal(survey.run(3).nodes[node], before)
+
+
+def test_poor_first_guesses_cost_no_second_factorisation(monkeypatch):
+    survey, steps = Survey(), []
+    smoother, full_step = survey.run(3), Smoother._full_step
+    monkeypatch.setattr(Smoother, "_full_step", lambda *given: steps.append(1) or full_step(*given))
+    before = smoother.full_solves
+    for _ in range(60):
+        node = survey.add_node()
+        smoother.nodes[node, 0] += 1
+        smoother.solve(0.1)
+    assert len(steps) == smoother.full_solves - before > 0
 
 
 def turn_all_nodes(survey):
