@@ -32,12 +32,12 @@ class SweepCutter:
             return []
         before = beams[-1]
         step = wrap(beam.angle - before.angle)
-        travel = self._travel = self._travel + step
+        self._travel += step
         beams.append(beam)
         duration, is_full = beam.time - beams[0].time, len(beams) > MAX_BEAMS
         if is_full or duration > MAX_DURATION or beam.time - before.time > MAX_SILENCE:
             return self._cut(len(beams) - 1)
-        reach, furthest = abs(travel), abs(self._furthest)
+        travel, reach, furthest = self._travel, abs(self._travel), abs(self._furthest)
         if reach > pi and duration >= MIN_DURATION:
             half_step = abs(travel - step) / len(beams) / 2
             if reach >= tau - half_step:  # The newest beam begins the next turn.
