@@ -22,6 +22,7 @@ from auv_slam_common.ros.node import BaseNode
 from auv_slam_common.ros.odometry_topics import settled_topic
 from auv_slam_common.ros.tf import static_sender
 from auv_slam_common.text import excerpt
+from auv_slam_common.validation.intake import Intake
 from auv_slam_common.validation.timeline import Timeline
 
 PERIOD = 0.05  # s between looks at the inbox, and between transforms
@@ -46,6 +47,7 @@ class CoreNode(BaseNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.tally = Tally()  # A subclass puts its algorithm's here.
+        self.intakes: tuple[Intake, ...] = ()  # likewise
         self.period = PERIOD  # A subclass may change it in `start`.
         self.is_odometry_settled = False  # whether nav/odom holds predictions, and the states come apart
         self._inbox = Inbox(self)
@@ -243,6 +245,7 @@ class CoreNode(BaseNode):
             self._send_mounts([self.encoder.mount(self.now() or time.time(), name) for name in own])
         self.start()
         self.timeline = Timeline(config, self.tally)
+        self.timeline.tell_gaps_to(*self.intakes)
         self._polling.period = self.period
 
 

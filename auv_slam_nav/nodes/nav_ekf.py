@@ -30,7 +30,7 @@ class NavEkf(CoreNode):
 
     def start(self) -> None:
         self._navigator = Navigator(self.config)
-        self.tally = self._navigator.tally
+        self.tally, self.intakes = self._navigator.tally, (self._navigator.intake,)
         self._predicts = self.config.ros.odometry_rate > 0
         self.period = 1 / self.config.ros.odometry_rate if self._predicts else PERIOD
         self._heard = -math.inf  # the time of the latest reading that moved the state on

@@ -83,7 +83,7 @@ class PoseSlam(CoreNode):
         self._slam = self._mapper.slam
         if self._is_paused and config.slam.estimator == "graph":
             self._slam.pause_mapping(True)
-        self.tally = self._slam.tally
+        self.tally, self.intakes = self._slam.tally, (self._slam.intake,)
         self._adopt_concerns()
         self._condition = Conditioner(config, Tally())
         self._settled_state: Odometry | None = None
@@ -108,7 +108,7 @@ class PoseSlam(CoreNode):
         elif isinstance(record, self._slam.wants):
             self._slam.add_measurement(record)
         if self._slam.intake.rewinds:
-            self.start()
+            self._start_again()
             self.receive(record)
 
     def note_odometry(self, odometry: Odometry) -> None:
@@ -169,6 +169,10 @@ class PoseSlam(CoreNode):
             if self._mapper.save_error:
                 raise OutputError(self._mapper.save_error)
 
+    def _start_again(self) -> None:
+        self.start()
+        self.timeline.tell_gaps_to(*self.intakes)
+
     def _present_status(self) -> Status:
         return Status.LOST if self._is_without_odometry() else self._slam.status
 
@@ -178,14 +182,13 @@ class PoseSlam(CoreNode):
         return not self.is_time_simulated or self.streams[topics.ODOMETRY].age(time.monotonic()) > _HICCUP
 
     def _broadcast(self) -> None:
-        frames = self.config.ros
-        if frames.publish_map_tf and self._settled_state and not self._freshness.is_stale(self.steady_time()):
-            stamp = self._settled_state.time + self.timeline.offset
-            now = self.now() or stamp
+        """Also before the first odometry, so that the frame map exists from the start."""
+        ros, state = self.config.ros, self._settled_state
+        is_stale = self.streams[topics.ODOMETRY].count and self._freshness.is_stale(self.steady_time())
+        now = self.now() or (state.time + self.timeline.offset if state else 0.0)
+        if ros.publish_map_tf and now and not is_stale:
             x, y, yaw = self._slam.map_T_odom.tolist()
-            self._tf.send(
-                now + frames.transform_tolerance, frames.map_frame, frames.odom_frame, (x, y, 0, 0, 0, yaw)
-            )
+            self._tf.send(now + ros.transform_tolerance, ros.map_frame, ros.odom_frame, (x, y, 0, 0, 0, yaw))
 
     def _publish_pose(self, odometry: Odometry) -> None:
         if self._slam.status is Status.LOST or (conditioned := self._condition(odometry)) is None:
@@ -319,7 +322,7 @@ class PoseSlam(CoreNode):
             response.message = str(error)
             return response
         self._job, self._was_reset, self._is_paused = None, True, False
-        self.start()
+        self._start_again()
         self._mapper.redraw()
         response.success, response.message = True, f"the old map is now {kept}" if kept else "started afresh"
         return response

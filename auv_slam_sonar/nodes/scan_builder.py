@@ -43,7 +43,7 @@ class ScanBuilderNode(CoreNode):
         config = self.config  # Only the graph estimator can use partial scans.
         pieces = config.graph.corrections_per_sweep if config.slam.estimator == "graph" else 1
         self._builder = ScanBuilder(config, pieces=pieces)
-        self.tally = self._builder.tally
+        self.tally, self.intakes = self._builder.tally, (self._builder.intake,)
         self._unfinished_until: float | None = None  # the last beam's time, while a sweep may be open
         self._echoes = 0
         self.listen(topics.BEAM)

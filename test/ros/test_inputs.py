@@ -145,6 +145,7 @@ def test_tf_follows_the_clock_and_wrong_stamps_are_named(ros, mission, readings)
         ros.start_node(name)
     feeder, heard = Feeder(ros, mission.config, [ImuSample]), ros.listen(topics.TF)
     ros.wait_for(lambda: count(ros, "nav_ekf", "imu/data publishers"), "the IMU to be seen")
+    ros.wait_for(lambda: count(ros, "pose_slam", "nav/odom publishers") and heard, "pose_slam to join")
     sample, began = next(each for each in readings if isinstance(each, ImuSample)), time.time()
     for stamp in 0, 0, *(began + 3600 + 0.1 * np.array([0, 1, 1, 2, 3, 4, 5])):
         feeder.publish(replace(sample, time=stamp))
