@@ -87,10 +87,9 @@ def register(
     prior: Array,
     covariance: Array,
     shared: Array,
-    same_neighbours: float | None = None,
+    same_neighbours: float = SAME_NEIGHBOURS,
 ) -> Registration | None:
     """None if too few points fit. The points are paired anew once they have moved `same_neighbours` σ."""
-    same_neighbours = same_neighbours or SAME_NEIGHBOURS
     count = len(scan)
     if count < MIN_INLIERS:
         return None

@@ -18,7 +18,7 @@ from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath
 
 MIN_OVERLAP = 0.4
-SAME_NEIGHBOURS = 1.2
+SAME_NEIGHBOURS = 4.0  # σ; looser than for a whole scan, since no error made here is kept
 
 
 class Tracker:
@@ -29,21 +29,25 @@ class Tracker:
         self._sonar, self._motion, self._local_map = sonar, motion, local_map
         self.node, self.window = node, motion.last
         self.covariance: Array = np.zeros((3, 3))  # of the pose, relative to the graph's newest node
-        self._bias_and_shared = covariance[GIVEN, GIVEN].copy()
+        self._given_covariance = covariance[GIVEN, GIVEN].copy()  # of the bias and the calibration
 
     @property
     def bias_covariance(self) -> Array:
-        return self._bias_and_shared[:3, :3]
+        return self._given_covariance[:3, :3]
 
     def add(self, step: Step, shared: Array) -> bool:
         """Whether the partial scan fitted the map, and so has moved the state on to its time."""
         if self._local_map is None or step.scan.time <= self.window.time:
             return False
+
+        # Predict the node at this scan's time.
         motion, path = self._motion, GyroPath(step.track)
         increment = motion.increment(step, path, self.window)
         relative = motion.relative(increment, shared)
-        prior, covariance = relative.predicted(self.node, shared, self._bias_and_shared, alike=False)
+        prior, covariance = relative.predicted(self.node, shared, self._given_covariance, alike=False)
         covariance[:3, :3] += self.covariance
+
+        # Register the scan from there.
         scan = surfels_of_scan(
             step, path, self._sonar, prior[v.BIAS], motion.mean_velocity, shared.item(v.LATENCY)
         )
@@ -51,11 +55,13 @@ class Tracker:
         if not match or match.overlap < MIN_OVERLAP:
             return False
 
+        # Update, in information form:  P⁺ = (P⁻¹ + H)⁻¹  and  x⁺ = x − P⁺ (g + P⁻¹ (x − x₀)).
         hessian, gradient = match.likelihood()
         information = match.prior_information
         posterior = inverse(information + hessian)
         self.node = match.node - posterior.dot(gradient + information.dot(match.node - prior))
         self.window, self.covariance = increment.second, posterior[:3, :3]
-        self._bias_and_shared[:3], self._bias_and_shared[:, :3] = 0, 0
-        self._bias_and_shared[:3, :3] = posterior[v.BIAS, v.BIAS]
+        # The bias is now the sonar's, and no longer correlated with the calibration.
+        self._given_covariance[:3], self._given_covariance[:, :3] = 0, 0
+        self._given_covariance[:3, :3] = posterior[v.BIAS, v.BIAS]
         return True
