@@ -27,6 +27,7 @@ MAX_ITERATIONS = 12
 GATE_SHRINKAGE = 5.0  # of its variance, in each iteration
 CONVERGED = 0.2  # a step of this many σ of a point is the last
 SAME_NEIGHBOURS = 1.2  # σ; after a smaller move the correspondences are kept
+COARSE_SAME_NEIGHBOURS = 4.0
 INLIER = 2.5  # σ
 MIN_INLIERS = 8
 
@@ -87,9 +88,12 @@ def register(
     prior: Array,
     covariance: Array,
     shared: Array,
-    same_neighbours: float = SAME_NEIGHBOURS,
+    coarse: bool = False,
 ) -> Registration | None:
-    """None if too few points fit. The points are paired anew once they have moved `same_neighbours` σ."""
+    """None if too few points fit. `coarse` is quicker, and meant for a result that the graph will not keep.
+
+    It pairs the points less often, and looks for a degenerate direction only when it does.
+    """
     count = len(scan)
     if count < MIN_INLIERS:
         return None
@@ -97,16 +101,16 @@ def register(
     point_sigma = sqrt(np.sort(scan.variances).item(count // 2))
     node, prior_information, gate = prior.copy(), inverse(covariance), covariance[v.POSE, v.POSE]
     gate_sigma = sqrt(gate.item(0, 0) + gate.item(1, 1) + gate.item(2, 2) * rms_range**2)
+    free_shift = (COARSE_SAME_NEIGHBOURS if coarse else SAME_NEIGHBOURS) * point_sigma
 
-    linearized: LinearizedScan | None = None
+    linearized = LinearizedScan(scan, local_map, node, shared, gate, gate_sigma)
     for iteration in range(MAX_ITERATIONS):
-        if linearized is None or linearized.mean_shift(node) > same_neighbours * point_sigma:
+        if iteration and linearized.mean_shift(node) > free_shift:
             narrowed = gate / GATE_SHRINKAGE**iteration
             linearized = LinearizedScan(scan, local_map, node, shared, narrowed, gate_sigma)
-            residuals = linearized.residuals(node, gate_sigma)
+        residuals = linearized.residuals(node, gate_sigma)
+        if node is linearized.node or not coarse:
             rows = linearized.rows(residuals.weights, rms_range)
-        else:
-            residuals = linearized.residuals(node, gate_sigma)
 
         # The normal equations:  (Jᵀ W J + P⁻¹) δ = Jᵀ W r + P⁻¹ (x − x₀).
         rows[-1] = residuals.values
@@ -118,7 +122,6 @@ def register(
             break
         node, gate_sigma = node - step, gate_sigma / sqrt(GATE_SHRINKAGE)
 
-    assert linearized
     pairs, is_inlier = linearized.pairs, (residuals.chi2 < INLIER**2) & residuals.is_near
     inliers = count_distinct(pairs.own[is_inlier])
     if inliers < MIN_INLIERS:

@@ -18,7 +18,6 @@ from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath
 
 MIN_OVERLAP = 0.4
-SAME_NEIGHBOURS = 4.0  # σ; looser than for a whole scan, since no error made here is kept
 
 
 class Tracker:
@@ -51,7 +50,7 @@ class Tracker:
         scan = surfels_of_scan(
             step, path, self._sonar, prior[v.BIAS], motion.mean_velocity, shared.item(v.LATENCY)
         )
-        match = register(scan.usable(), self._local_map, prior, covariance, shared, SAME_NEIGHBOURS)
+        match = register(scan.usable(), self._local_map, prior, covariance, shared, coarse=True)
         if not match or match.overlap < MIN_OVERLAP:
             return False
 
