@@ -9,7 +9,7 @@ visits the whole matrix for each column of the inverse.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import dtrsm
+from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from auv_slam_common.arrays import Array
@@ -172,10 +172,10 @@ def _eliminated(hessian: Array, separator_size: int) -> tuple[Array, Array]:
     noise_root = inverse_of_triangle(root).T
     if not separator_size:
         return noise_root, np.empty((0, 0))
+    # BLAS is given the transposes, which are in its own layout.
     coupling = dtrsm(1.0, root, hessian[frontal, separator].T, side=1, lower=True, trans_a=True).T
     conditional = np.concatenate([-noise_root @ coupling, noise_root], axis=1)
-    remainder = coupling.T @ coupling
-    return conditional, np.subtract(hessian[separator, separator], remainder, out=remainder)
+    return conditional, dsyrk(-1.0, coupling.T, beta=1.0, c=hessian[separator, separator].T).T
 
 
 def _add_at(matrix: Array, places: Array, block: Array) -> None:

@@ -14,6 +14,7 @@ from auv_slam_common.geometry import se2
 from auv_slam_nav.graph.factors import Factors
 
 DAMPING = 1e-9  # on H's diagonal; keeps a node solvable when every factor on it has been dropped
+FACTORS_AT_ONCE = 256  # so many stay in the processor's cache while they are linearised
 
 
 class Values(NamedTuple):
@@ -61,21 +62,22 @@ class NormalEquations:
         cls, factors: Factors, weights: Array, errors: Errors, nodes: Array, free: Array
     ) -> "NormalEquations":
         count, size = factors.linearization_points.shape
-        jacobians = _jacobians(nodes[factors.keys], free[factors.keys])
-        _, local, columns = jacobians.shape
-        own, shared, shared_count = slice(local), slice(local, size), size - local
-
-        weighted = np.multiply(jacobians.swapaxes(1, 2), weights[:, None, None], order="C")
-        rows = np.empty((count, columns, shared_count + columns))
-        np.matmul(weighted, factors.information[:, own, shared], out=rows[:, :, :shared_count])
-        np.matmul(weighted @ factors.information[:, own, own], jacobians, out=rows[:, :, shared_count:])
-        summed = weights @ factors.information.reshape(count, (size + 1) ** 2)
+        columns = 2 * nodes.shape[1]
+        own, shared, shared_count = slice(columns - 3), slice(columns - 3, size), size - (columns - 3)
+        rows, gradients = np.empty((count, columns, shared_count + columns)), np.empty((count, columns, 1))
+        summed = np.zeros((size + 1) ** 2)
+        for start in range(0, count, FACTORS_AT_ONCE):
+            part = slice(start, start + FACTORS_AT_ONCE)
+            keys, information = factors.keys[part], factors.information[part]
+            jacobians = _jacobians(nodes[keys], free[keys])
+            weighted = np.multiply(jacobians.swapaxes(1, 2), weights[part, None, None], order="C")
+            np.matmul(weighted, information[:, own, shared], out=rows[part, :, :shared_count])
+            np.matmul(weighted @ information[:, own, own], jacobians, out=rows[part, :, shared_count:])
+            np.matmul(weighted, errors.gradients[part, own, None], out=gradients[part])
+            summed += weights[part] @ information.reshape(len(keys), -1)
+        shared_hessian = summed.reshape(size + 1, size + 1)[shared, shared]
         return cls(
-            factors.keys,
-            rows,
-            (weighted @ errors.gradients[:, own, None])[:, :, 0],
-            summed.reshape(size + 1, size + 1)[shared, shared],
-            weights @ errors.gradients[:, shared],
+            factors.keys, rows, gradients[:, :, 0], shared_hessian, weights @ errors.gradients[:, shared]
         )
 
     @property
