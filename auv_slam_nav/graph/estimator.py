@@ -225,7 +225,7 @@ class GraphEstimator(Estimator):
             coasting=front_end.motion.is_coasting,
             interval=step.scan.time - step.scan.previous_time,
             closed_loop=closure is not None,
-            ambiguous=getattr(front_end.matcher, "is_ambiguous", False),
+            ambiguous=front_end.matcher.is_ambiguous,
             contradicts_map=self._loops.is_map_contradicted,
         )
 

@@ -5,10 +5,12 @@ import pytest
 from support.false_closures import false_closures
 from support.missions import dive, plain_dive
 
+from auv_slam_common.geometry import se2
 from auv_slam_common.geometry.geodesy import to_local
 from auv_slam_common.records import Beam
 from auv_slam_nav.pipeline import run_pipeline
 from auv_slam_nav.slam.estimator import Status
+from auv_slam_nav.slam.verdict import Verdict
 from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import open_recording
 from auv_slam_tools.simulation.sensors import ORIGIN
@@ -25,6 +27,9 @@ def test_the_marina(data):
     assert final.fitted.mean() <= 1.3
     assert final.fitted.max() <= 3.5
     assert online.anchored.mean() <= 3.0
+    assert result.judgement.verdict is Verdict.GOOD
+    turns = se2.wrap(result.trajectory.poses[:, 5] - result.dead_reckoning.poses[:, 5])
+    assert np.degrees(np.abs(turns).max()) < 15
 
 
 @pytest.mark.parametrize("scenario", [{"world": "cave"}, {"world": "harbour"}, {"sector": 140.0}], ids=str)
