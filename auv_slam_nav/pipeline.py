@@ -227,7 +227,7 @@ class _LoggedPipeline(Pipeline):
         concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]
         result = Result(
             trajectory=self._from_first_depth(self._log.final(estimate)),
-            online=self._from_first_depth(self._log.online()),
+            online=self._log.online(),
             dead_reckoning=self._from_first_depth(self._log.dead_reckoning()),
             estimate=self._log.of_scans(estimate),
             corrections=self._log.corrections,

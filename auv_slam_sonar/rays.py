@@ -12,7 +12,7 @@ from auv_slam_sonar.segmentation import Segmenter
 MAX_ECHOES = 2_000  # of one ready-made scan; a denser one is thinned on a grid
 
 
-class Rays(NamedTuple):
+class SonarRays(NamedTuple):
     """One element for each echo, in the sonar's frame and in order of time."""
 
     times: Array
@@ -22,22 +22,24 @@ class Rays(NamedTuple):
     sigmas: Array  # of the range
     strengths: Array
 
-    def select(self, chosen: Array) -> "Rays":
-        return Rays(*(values[chosen] for values in self))
+    def select(self, chosen: Array) -> "SonarRays":
+        return SonarRays(*(values[chosen] for values in self))
 
 
-def rays_of_beams(beams: list[Beam], segmenter: Segmenter, depths: Array | None = None) -> Rays:
+def rays_of_beams(beams: list[Beam], segmenter: Segmenter, depths: Array | None = None) -> SonarRays:
     """`depths` (beams,) are the sonar's, below the surface, where they are known."""
     echoes = segmenter.find_in(beams, depths)
     times = np.array([beam.time for beam in beams])[echoes.beams]
     angles = np.array([beam.angle for beam in beams])[echoes.beams]
-    return Rays(times, angles, np.zeros(len(times)), echoes.ranges, echoes.sigmas, echoes.strengths)
+    return SonarRays(times, angles, np.zeros(len(times)), echoes.ranges, echoes.sigmas, echoes.strengths)
 
 
-def rays_of_detections(scan: Detections, min_range: float, range_sigma: float) -> Rays:
+def rays_of_detections(scan: Detections, min_range: float, range_sigma: float) -> SonarRays:
     """The rays that found an echo. Those of one instant are ordered by bearing, and then by range."""
     sigmas = np.full(len(scan.ranges), range_sigma)
-    rays = Rays(scan.time + scan.offsets, scan.angles, scan.elevations, scan.ranges, sigmas, scan.strengths)
+    rays = SonarRays(
+        scan.time + scan.offsets, scan.angles, scan.elevations, scan.ranges, sigmas, scan.strengths
+    )
     has_direction = (np.abs(scan.angles) <= MAX_ANGLE) & np.isfinite(scan.elevations)
     rays = rays.select(has_direction & (scan.ranges > min_range) & (scan.ranges <= MAX_RANGE))
     return rays.select(np.lexsort((rays.ranges, rays.angles, rays.times)))

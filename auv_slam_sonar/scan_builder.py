@@ -11,7 +11,7 @@ from auv_slam_common.records import Beam, Detections, Odometry, PartialScan, Sca
 from auv_slam_common.validation.intake import JUMP, Intake
 from auv_slam_sonar.keyframes import KeyframeSelector, Role
 from auv_slam_sonar.pings import PingJoiner
-from auv_slam_sonar.rays import MAX_ECHOES, Rays, rays_of_beams, rays_of_detections, thinned
+from auv_slam_sonar.rays import MAX_ECHOES, SonarRays, rays_of_beams, rays_of_detections, thinned
 from auv_slam_sonar.segmentation import Segmenter
 from auv_slam_sonar.sweeps import PartCutter, SweepCutter
 from auv_slam_sonar.undistortion import beam_rays, is_level, place_echoes
@@ -204,7 +204,7 @@ class ScanBuilder:
             return None
         return self._undistorted(Scan if role is Role.KEYFRAME else PartialScan, rays, first, last, thin=True)
 
-    def _rays(self, beams: list[Beam], segmenter: Segmenter) -> Rays:
+    def _rays(self, beams: list[Beam], segmenter: Segmenter) -> SonarRays:
         if not self._knows_depth:
             return rays_of_beams(beams, segmenter)
         track = self.history.track(beams[0].time, beams[-1].time)
@@ -215,7 +215,7 @@ class ScanBuilder:
         return (self.history.start, self.history.latest.time) if self.history else (inf, -inf)
 
     def _undistorted(
-        self, kind: type[Scan], rays: Rays, first: float, last: float, thin: bool = False
+        self, kind: type[Scan], rays: SonarRays, first: float, last: float, thin: bool = False
     ) -> Scan:
         sonar, centre = self._config.sonar, (first + last) / 2
         previous = self._previous_time if self._previous_time > -inf else centre

@@ -47,6 +47,7 @@ MODULES = {
     "auv_slam_nav.steps": "auv_slam_nav.slam.steps",
     "auv_slam_nav.trajectory": "auv_slam_nav.slam.trajectory",
     "auv_slam_sonar.segmentation.humps": "auv_slam_sonar.segmentation.peaks",
+    "auv_slam_tools.checks.witnesses": "auv_slam_tools.checks.cross_checks",
     "auv_slam_tools.outputs": "auv_slam_tools.output.folder",
     "auv_slam_tools.pace": "auv_slam_tools.live.pace",
     "auv_slam_tools.progress": "auv_slam_tools.commands.progress",

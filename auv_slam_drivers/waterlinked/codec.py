@@ -15,7 +15,7 @@ from auv_slam_common.records import DvlReport
 from auv_slam_drivers.clock import DeviceClock
 from auv_slam_drivers.decoder import Decoder, Malformed, Message
 from auv_slam_drivers.framing import Frame, SyncFramer
-from auv_slam_drivers.waterlinked.stored import Correction, Stored
+from auv_slam_drivers.waterlinked.stored import Stored, StoredCorrection
 
 OVERHEATING = "the DVL is overheating"
 RESPONSE = "response"  # the kind of a JSON answer to a command
@@ -103,7 +103,7 @@ class WaterlinkedDecoder(Decoder):
         super().__init__(settings)
         self.stored: Stored | None = None  # the DVL's settings, as it last stated them
         self.json_format = ""  # such as json_v3.1, once it has sent JSON
-        self._correction = Correction(settings)
+        self._correction = StoredCorrection(settings)
         self._clock = DeviceClock()
         self._previous: tuple[str, list[float]] = ("", [])
         self._sends_both = False

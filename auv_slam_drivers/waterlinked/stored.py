@@ -44,7 +44,7 @@ def _checked(sound_speed: Any, offset: Any, acoustics: bool, length: int = 0) ->
     return stored if plausible else None
 
 
-class Correction:
+class StoredCorrection:
     """From what the DVL reports under its stored settings to what the vehicle file asks for."""
 
     def __init__(self, settings: Waterlinked) -> None:

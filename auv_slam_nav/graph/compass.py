@@ -24,11 +24,12 @@ DISAGREEMENT = 2.0  # σ
 MAJORITY = 0.6
 STRAIGHTNESS = 0.15  # a drift leaves residuals about its line of less than this share of its size
 WANDER_TIME = 600.0  # s; over so long, the errors of the sonar's and the gyro's heading add up
+DISTURBED_SIGMA = radians(20.0)  # the least error of north to expect from a disturbed compass
 MAX_READINGS = 400
 MIN_READINGS = 6
 
 
-class Health(Enum):
+class CompassHealth(Enum):
     SOUND = ""
     DRIFTING = "The heading drifts against the gyro and the sonar, so it was set aside: north is the start's."
     DISTURBED = (
@@ -38,12 +39,12 @@ class Health(Enum):
 
 
 class _North(NamedTuple):
-    health: Health
+    health: CompassHealth
     first_heading: float  # what the readings together say that the dive's first heading was
     sigma: float
 
 
-class Compass:
+class CompassModel:
     """Each reading, less the turn since the first scan, is one opinion of what the first heading was."""
 
     def __init__(self, config: Config, smoother: Smoother) -> None:
@@ -53,26 +54,24 @@ class Compass:
         self._first_heading = 0.0  # as dead reckoning had it
         self._times: list[float] = []
         self._opinions: list[float] = []
-        self._north = _North(Health.SOUND, 0.0, self._sigma)
+        self._north = _North(CompassHealth.SOUND, 0.0, self._sigma)
         self._wander = 0.0  # the variance of the heading by sonar and gyro, which the compass is judged by
         self._withheld: deque[Factors] = deque(maxlen=MAX_READINGS)
-        self._is_drift_undone = False
+        self._is_drift_undone = self._is_final = False
         self.refused = 0
         self.disagrees = False  # with the sonar, at the last scan
 
     @property
-    def health(self) -> Health:
+    def health(self) -> CompassHealth:
         return self._north.health
 
     @property
     def north_error(self) -> float:
-        """By how much the live frame is thought to be turned from north, beyond what the graph knows."""
+        """By how much the map may be turned from north, beyond what the graph knows."""
         if not self._opinions or self._is_held():
             return 0.0
-        error = abs(se2.wrap(self._north.first_heading - self._smoother.nodes.item(self._first, 2)))
-        if self.health is Health.SOUND:
-            return max(error - self._sigma, 0.0)
-        return float(np.hypot(error, self._north.sigma))
+        is_in_graph = self._is_final or self.health is CompassHealth.SOUND
+        return float(np.hypot(self._frame_error(), 0 if is_in_graph else self._north.sigma))
 
     def start(self, node: int) -> None:
         """A new chain of motion begins with this node."""
@@ -105,7 +104,7 @@ class Compass:
 
     def undo_drift(self) -> bool:
         """A drift passes for deviation at first. Once it shows, its pull is taken back. True if it was."""
-        if self.health is not Health.DRIFTING or self._is_drift_undone or self._is_held():
+        if self.health is not CompassHealth.DRIFTING or self._is_drift_undone or self._is_held():
             return False
         self._is_drift_undone = True
         self._turn_map()
@@ -114,16 +113,27 @@ class Compass:
     def turn_to_north(self) -> bool:
         """After the dive, gives the map the north that all readings together show. True if it may change."""
         smoother = self._smoother
-        if not (self.north_error or self._withheld):
+        self._is_final = True
+        must_turn = (
+            bool(self._opinions)
+            and not self._is_held()
+            and (self.health is not CompassHealth.SOUND or self._frame_error() > 0)
+        )
+        if not (must_turn or self._withheld):
             return False
-        if self.north_error:
+        if must_turn:
             self._turn_map()
         for factor in self._withheld:
             if smoother.free[factor.keys[0, 1]] and self._agree(factor).all():
                 smoother.add(factor)
                 self.refused -= 1
-        self._opinions, self._withheld = [], deque()
+        self._withheld.clear()
         return True
+
+    def _frame_error(self) -> float:
+        """By how much the map's north differs from the readings', beyond the compass's usual error."""
+        error = abs(se2.wrap(self._north.first_heading - self._smoother.nodes.item(self._first, 2)))
+        return max(error - self._sigma, 0.0)
 
     def _turn_map(self) -> None:
         smoother, north = self._smoother, self._north
@@ -132,13 +142,13 @@ class Compass:
         smoother.nodes[1:, v.POSE] = se2.compose(turned, se2.between(pivot, smoother.nodes[1:, v.POSE]))
         smoother.keep_factors((smoother.factors.kinds != Kind.COMPASS) | self._agree(smoother.factors))
         # Only this one is left if the compass is not sound. Otherwise it just keeps the graph solvable.
-        variance = np.pi**2 if north.health is Health.SOUND else north.sigma**2
+        variance = np.pi**2 if north.health is CompassHealth.SOUND else north.sigma**2
         smoother.add(_heading_factor(self._first, north.first_heading, variance, np.inf, blind=False))
 
     def _agree(self, factors: Factors) -> Array:
         """Which of these compass factors fit the map as it is now."""
         misses = se2.wrap(factors.linearization_points[:, 2] - self._smoother.nodes[factors.keys[:, 1], 2])
-        return np.asarray((np.abs(misses) < GATE * self._sigma) & (self.health is Health.SOUND))
+        return np.asarray((np.abs(misses) < GATE * self._sigma) & (self.health is CompassHealth.SOUND))
 
     def _admits(self, time: float, heading: float, variance: float, node: int, tracked: bool) -> bool:
         nodes, offset = self._smoother.nodes, self._smoother.shared.item(v.COMPASS_OFFSET)
@@ -149,7 +159,7 @@ class Compass:
             self._first_heading = first_heading + miss
         if tracked or not self._opinions:
             self._judge(time, first_heading + miss)
-        if self.health is not Health.SOUND:
+        if self.health is not CompassHealth.SOUND:
             return False
         if not tracked:  # Then nothing else holds the heading, and the factor's own kernel must judge it.
             return True
@@ -165,7 +175,7 @@ class Compass:
             del self._times[1::2], self._opinions[1::2]
         times, opinions = np.array(self._times) - self._times[0], np.array(self._opinions)
         median = float(np.sort(opinions)[len(opinions) // 2])
-        self._north = _North(Health.SOUND, median, self._sigma / 2)
+        self._north = _North(CompassHealth.SOUND, median, self._sigma / 2)
         if len(times) < MIN_READINGS:
             return
         tolerance = AGREEMENT * sqrt(self._sigma**2 + self._wander)
@@ -173,9 +183,11 @@ class Compass:
         slope = centred.dot(opinions) / centred.dot(centred)
         drift, scatter = abs(slope) * times[-1], float(np.std(opinions - slope * centred))
         if drift > AGREEMENT * self._sigma + sqrt(self._wander) and scatter < STRAIGHTNESS * drift:
-            self._north = _North(Health.DRIFTING, self._opinions[0], self._sigma)
+            self._north = _North(CompassHealth.DRIFTING, self._opinions[0], self._sigma)
         elif np.mean(np.abs(opinions - median) < tolerance) < MAJORITY:
-            self._north = _North(Health.DISTURBED, median, float(np.std(opinions)))
+            self._north = _North(
+                CompassHealth.DISTURBED, median, max(float(np.std(opinions)), DISTURBED_SIGMA)
+            )
 
     def _is_held(self) -> bool:
         """Whether GPS or an earlier map says where north is."""

@@ -10,7 +10,7 @@ from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import se2
 from auv_slam_common.records import GpsFix
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.compass import Compass, Health
+from auv_slam_nav.graph.compass import CompassHealth, CompassModel
 from auv_slam_nav.graph.factors import Factors, Kind
 from auv_slam_nav.graph.front_end import LOCAL_HOPS, FrontEnd
 from auv_slam_nav.graph.gps import GpsModel
@@ -21,7 +21,7 @@ from auv_slam_nav.graph.pruning import Pruner
 from auv_slam_nav.graph.registration import Registration
 from auv_slam_nav.graph.relocalization import ANYWHERE
 from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
-from auv_slam_nav.graph.tracking import Tracker
+from auv_slam_nav.graph.tracking import SweepTracker
 from auv_slam_nav.graph.uncertainty import radial_sigma, with_unobservable_errors
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.estimator import (
@@ -32,7 +32,7 @@ from auv_slam_nav.slam.estimator import (
     Status,
     Step,
 )
-from auv_slam_nav.slam.evidence import Evidence
+from auv_slam_nav.slam.evidence import ScanEvidence
 
 CONVERGED = 5.0  # in range sigmas; a smaller step leaves nothing that the next scan's solve will not finish
 LOOP_SCANS = 25  # a match across more scans than this is shown as a loop closure
@@ -51,7 +51,7 @@ class GraphEstimator(Estimator):
         self._smoother = smoother = Smoother(v.WIDTH, v.prior_sigmas(config))
         self._keyframes = keyframes = Keyframes(smoother, config)
         self._front_end = FrontEnd(config, smoother, keyframes, tally)
-        self._compass = Compass(config, smoother)
+        self._compass = CompassModel(config, smoother)
         self._loops = LoopCloser(smoother, keyframes, tally)
         self._pruner = Pruner(smoother, keyframes, config.graph.keyframe_radius)
         self._gps = GpsModel(config.gps, smoother, tally)
@@ -62,7 +62,7 @@ class GraphEstimator(Estimator):
         self._times: list[float] = []
         self._covariance: Array = np.empty((0, 0))  # of the newest node and the shared values
         self._latest: PoseEstimate | None = None
-        self._tracker: Tracker | None = None
+        self._tracker: SweepTracker | None = None
         self._blind_time = 0.0
 
     def update(self, step: Step) -> PoseEstimate:
@@ -94,7 +94,7 @@ class GraphEstimator(Estimator):
         if self._tracker is None:
             node = self._nodes[-1]
             local_map, values = self._front_end.local_map(node, node), smoother.nodes[node].copy()
-            self._tracker = Tracker(self.config.sonar, motion, local_map, values, self._covariance)
+            self._tracker = SweepTracker(self.config.sonar, motion, local_map, values, self._covariance)
         tracker = self._tracker
         if not tracker.add(step, smoother.shared):
             return None
@@ -154,11 +154,11 @@ class GraphEstimator(Estimator):
         return node, starts_chain
 
     def _optimize(self, step: Step, node: int, tracked: bool) -> None:
-        smoother = self._smoother
-        self._compass.add_wander(self._front_end.turn_variance, step.scan.time - step.scan.previous_time)
+        smoother, front_end = self._smoother, self._front_end
+        self._compass.add_wander(front_end.turn_variance, step.scan.time - step.scan.previous_time)
         smoother.add(self._compass.factor(step, node, tracked, blind=node not in self._keyframes.walls))
         # With nothing to measure it against, least squares would shrink the map to shrink its residuals.
-        freedom = max(self._front_end.motion.trusted_share, LEAST_SCALE_FREEDOM)
+        freedom = max(front_end.motion.trusted_share, LEAST_SCALE_FREEDOM)
         smoother.shared_sigmas[v.SCALE] = freedom * self._scale_sigma
         self._solve(node)
         if self._compass.undo_drift():
@@ -209,11 +209,11 @@ class GraphEstimator(Estimator):
 
     def _evidence(
         self, step: Step, pose: Array, match: Registration | None, closure: Closure | None
-    ) -> Evidence:
+    ) -> ScanEvidence:
         front_end, nodes = self._front_end, self._smoother.nodes
         forward, sideways, _ = np.sqrt(front_end.motion.noise.error_variances).tolist()
         is_placed = self._map.relocalizer.confirmed
-        return Evidence(
+        return ScanEvidence(
             saw_walls=front_end.saw_walls,
             misfit=front_end.saw_walls and front_end.matcher.misfit and not closure,
             fit=match.fit if match else 0.0,
@@ -257,7 +257,7 @@ class GraphEstimator(Estimator):
                 f"For {self._blind_time:.0f} s the sonar saw nothing to match, as in open water: "
                 "there the estimate is dead reckoning."
             )
-        if self._compass.health is not Health.SOUND:
+        if self._compass.health is not CompassHealth.SOUND:
             warnings.append(self._compass.health.value)
         warnings += self._map.warnings()
         if self.config.gps.use and not self._tally.counts["gps fixes used"]:

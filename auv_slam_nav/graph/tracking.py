@@ -20,7 +20,7 @@ from auv_slam_nav.slam.gyro_path import GyroPath
 MIN_OVERLAP = 0.4
 
 
-class Tracker:
+class SweepTracker:
     def __init__(
         self, sonar: Sonar, motion: MotionModel, local_map: LocalMap | None, node: Array, covariance: Array
     ) -> None:

@@ -17,11 +17,10 @@ def with_unobservable_errors(
     """Adds those of the map's scale and of its north, which grow with the distance from the start."""
     start = smoother.nodes[1, v.POSE]
     outward = (poses - start) * (1, 1, 0)
+    scale_variance = SOUND_SPEED_SIGMA**2 + (SCALE_SHARE_SIGMA * smoother.shared[v.SCALE]) ** 2
     # A large turn moves a point along an arc, and so also toward the start.
-    scale_variance = (
-        SOUND_SPEED_SIGMA**2 + (SCALE_SHARE_SIGMA * smoother.shared[v.SCALE]) ** 2 + north_error**4
-    )
-    widened: Array = covariances + scale_variance * outer(outward)
+    inward_variance = np.minimum(north_error**2 + covariances[..., 2:, 2:], 1) ** 2
+    widened: Array = covariances + (scale_variance + inward_variance) * outer(outward)
     return widened + north_covariance(poses, start, north_error) if north_error else widened
 
 

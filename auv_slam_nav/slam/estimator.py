@@ -16,7 +16,7 @@ from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Measurement, PartialScan, Scan
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.maps.view import View
-from auv_slam_nav.slam.evidence import Evidence
+from auv_slam_nav.slam.evidence import ScanEvidence
 from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
 
 
@@ -57,7 +57,7 @@ class PoseEstimate:
     pose: Array  # (3,) map_T_base
     covariance: Array  # (3, 3)
     status: Status
-    evidence: Evidence | None = None  # for the verdict; without it, that goes by the status
+    evidence: ScanEvidence | None = None  # for the verdict; without it, that goes by the status
     confirmed: bool = True  # false while a given place in a saved map awaits the sonar's word
     odometry_errors: OdometryErrors | None = None  # without them, odometry is followed as it is
 

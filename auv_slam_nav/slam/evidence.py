@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ScanEvidence:
     saw_walls: bool = False  # enough of them, near enough to the map, that the scan should have fitted
     misfit: bool = False  # and it did not
     fit: float = 1.0  # the share of those walls that lie on the map

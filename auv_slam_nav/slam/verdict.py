@@ -10,7 +10,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_nav.slam.estimator import PoseEstimate, Status, north_covariance
-from auv_slam_nav.slam.evidence import Evidence
+from auv_slam_nav.slam.evidence import ScanEvidence
 
 FEW = 3  # scans; fewer prove nothing
 # Of the scans that saw walls, those that did not fit: over the dive, and over its last few scans.
@@ -65,7 +65,7 @@ class _Sums:
     coast: float = 0.0  # the distance on which nothing has lately measured the speed
     longest_coast: float = 0.0
 
-    def add(self, evidence: Evidence, tracked: bool) -> None:
+    def add(self, evidence: ScanEvidence, tracked: bool) -> None:
         self.scans += 1
         self.with_walls += evidence.saw_walls
         self.misfits += evidence.misfit
@@ -81,7 +81,7 @@ class _Sums:
 
 class Judge:
     def __init__(self) -> None:
-        self._recent: deque[tuple[Evidence, bool]] = deque(maxlen=RECENT_SCANS)
+        self._recent: deque[tuple[ScanEvidence, bool]] = deque(maxlen=RECENT_SCANS)
         self._dive = _Sums()
         self._latest: PoseEstimate | None = None
         self._suspected_error = 0.0  # m that may have been lost while the evidence was against the estimate
@@ -143,9 +143,9 @@ class Judge:
             estimate, covariance=covariance, status=Status.DEAD_RECKONING if is_refuted else estimate.status
         )
 
-    def _by_status(self, estimate: PoseEstimate) -> Evidence:
+    def _by_status(self, estimate: PoseEstimate) -> ScanEvidence:
         moved = estimate.pose[:2] - self._latest.pose[:2] if self._latest else np.zeros(2)
-        return Evidence(distance=float(np.hypot(*moved)))
+        return ScanEvidence(distance=float(np.hypot(*moved)))
 
     def _of_place(self, judgement: Judgement) -> Judgement:
         if self._latest and self._latest.status is Status.LOST:

@@ -14,10 +14,10 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
+from auv_slam_tools.checks.cross_checks import GOOD_FIT, depth_agreement, gps_fit, odometry_handedness
 from auv_slam_tools.checks.finding import Finding, mended, rpy_of, turn
 from auv_slam_tools.checks.mounts import sweeps_vertically
 from auv_slam_tools.checks.trial import Trial, gain
-from auv_slam_tools.checks.witnesses import GOOD_FIT, depth_agreement, gps_fit, odometry_handedness
 
 _ROLLED_OVER = np.diag([1.0, -1.0, -1.0])
 _SWAPPED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])

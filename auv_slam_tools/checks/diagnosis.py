@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import ConfigError
-from auv_slam_tools.checks import axes, clocks, lost_steps, units, witnesses
+from auv_slam_tools.checks import axes, clocks, cross_checks, lost_steps, units
 from auv_slam_tools.checks.evidence import Evidence
 from auv_slam_tools.checks.finding import Finding, mended
 from auv_slam_tools.checks.mounts import mount_findings, sweeps_vertically
@@ -21,7 +21,7 @@ _FIRST: tuple[_Check, ...] = (
     clocks.clock_offsets,
     units.dvl_speed,
 )
-_LAST: tuple[_Check, ...] = (witnesses.gyro_sign, witnesses.vertical_sign, witnesses.heading_zero)
+_LAST: tuple[_Check, ...] = (cross_checks.gyro_sign, cross_checks.vertical_sign, cross_checks.heading_zero)
 _SEES_NO_WALLS = "The sonar is mounted to sweep vertically, so it sees no walls: the track is dead reckoning."
 _MIRROR_SHOWS = 0.03  # share of the cells by which a mirrored picture must be worse
 

@@ -180,8 +180,9 @@ def test_a_vehicle_without_a_dvl_runs_and_says_so():
 def test_the_poses_before_the_first_depth_lead_up_to_it():
     late = [each for each in DIVE if not (isinstance(each, DvlReport) and during(each, 0, 3))]
     result = run_pipeline(late, RECKONING)
-    for track in result.trajectory, result.online, result.dead_reckoning:
+    for track in result.trajectory, result.dead_reckoning:
         assert_allclose(track.poses[:, 2], -3, atol=0.2)
+    assert_allclose(result.online.poses[[0, -1], 2], (0, -3), atol=0.2)  # It uses nothing that came later.
 
 
 def test_odometry_with_z_down_is_named_and_its_setting_mends_it():

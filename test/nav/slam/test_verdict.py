@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from auv_slam_nav.slam.estimator import PoseEstimate, Status
-from auv_slam_nav.slam.evidence import Evidence
+from auv_slam_nav.slam.evidence import ScanEvidence
 from auv_slam_nav.slam.verdict import Judge, Verdict
 
-FITS = Evidence(saw_walls=True, fit=0.9, distance=5.0), Status.TRACKING
-MISFITS = Evidence(saw_walls=True, misfit=True, fit=0.1, distance=5.0), Status.TRACKING
-OPEN_WATER = Evidence(distance=5.0), Status.DEAD_RECKONING
+FITS = ScanEvidence(saw_walls=True, fit=0.9, distance=5.0), Status.TRACKING
+MISFITS = ScanEvidence(saw_walls=True, misfit=True, fit=0.1, distance=5.0), Status.TRACKING
+OPEN_WATER = ScanEvidence(distance=5.0), Status.DEAD_RECKONING
 
 
 def judged(scans, confirmed=True):
@@ -25,17 +25,21 @@ def judged(scans, confirmed=True):
         ([FITS] * 40 + [OPEN_WATER] * 30, Verdict.DOUBTFUL, "For 150 m the sonar corrected nothing"),
         ([FITS] * 40 + [MISFITS] * 6, Verdict.DOUBTFUL, "In 6 of 46 scans"),
         ([FITS, MISFITS] * 10, Verdict.BAD, "did not fit"),
-        ([(Evidence(True, fit=0.3), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 30 %"),
+        ([(ScanEvidence(True, fit=0.3), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 30 %"),
         (
-            [(Evidence(True, distance=5.0, coasting=True), Status.TRACKING)] * 9,
+            [(ScanEvidence(True, distance=5.0, coasting=True), Status.TRACKING)] * 9,
             Verdict.DOUBTFUL,
             "For 45 m nothing",
         ),
-        ([(Evidence(True, radial_sigma=5.0), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "uncertain"),
-        ([(Evidence(True, ambiguous=True), Status.TRACKING), FITS], Verdict.DOUBTFUL, "repeats itself"),
-        ([FITS, (Evidence(True, contradicts_map=True), Status.TRACKING)], Verdict.DOUBTFUL, "do not agree"),
-        ([(Evidence(True, outvoted=True), Status.TRACKING)] * 3, Verdict.DOUBTFUL, "lost steps"),
-        ([(Evidence(), Status.LOST)] * 3, Verdict.BAD, "not found itself"),
+        ([(ScanEvidence(True, radial_sigma=5.0), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "uncertain"),
+        ([(ScanEvidence(True, ambiguous=True), Status.TRACKING), FITS], Verdict.DOUBTFUL, "repeats itself"),
+        (
+            [FITS, (ScanEvidence(True, contradicts_map=True), Status.TRACKING)],
+            Verdict.DOUBTFUL,
+            "do not agree",
+        ),
+        ([(ScanEvidence(True, outvoted=True), Status.TRACKING)] * 3, Verdict.DOUBTFUL, "lost steps"),
+        ([(ScanEvidence(), Status.LOST)] * 3, Verdict.BAD, "not found itself"),
     ],
 )
 def test_the_verdict_of_a_dive(scans, verdict, words):
@@ -56,7 +60,7 @@ def test_misfits_end_tracking_and_widen_the_covariance_until_loops_close():
     assert (judge.present.verdict, bad.status) == (Verdict.BAD, Status.DEAD_RECKONING)
     assert bad.covariance[0, 0] > 25
 
-    closing = Evidence(True, closed_loop=True), Status.TRACKING
+    closing = ScanEvidence(True, closed_loop=True), Status.TRACKING
     judge, mended = judged([FITS] * 10 + [MISFITS] * 8 + [closing] * 16)
     assert (judge.present.verdict, mended.status) == (Verdict.GOOD, Status.TRACKING)
     assert mended.covariance[0, 0] < 1.1
