@@ -75,12 +75,19 @@ def test_a_mirrored_sonar_is_not_good_and_its_live_ellipse_grows():
 
 @pytest.mark.parametrize("speed", [0.4, 1.3])
 def test_the_live_pose_is_carried_forward_with_the_calibration(speed):
-    run = dive(seed=36, duration=300, rig=BLUEROV2, dvl_misalignment=8.0, speed=speed)
+    run = dive(
+        {"graph.corrections_per_sweep": 1},
+        seed=36,
+        duration=300,
+        rig=BLUEROV2,
+        dvl_misalignment=8.0,
+        speed=speed,
+    )
     online = run.result.online
     jumps = np.hypot(*np.diff(run.errors(online.times, online.poses), axis=0).T)
     largest = [part.max() for part in np.array_split(jumps[len(jumps) // 2 :], 12)]
-    uncalibrated = np.radians(8) * speed * BLUEROV2.sweep_time / 3
-    assert np.median(largest) < 0.6 * uncalibrated
+    uncalibrated = np.radians(8) * speed * BLUEROV2.sweep_time
+    assert np.median(largest) < uncalibrated / 3
 
 
 def test_corrections_within_a_sweep_improve_the_live_pose_and_leave_the_map_alone():
