@@ -21,8 +21,8 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.config.vehicle_file import load_vehicle
-from auv_slam_common.messages import decoding, topics
-from auv_slam_common.ros import cdr, wire
+from auv_slam_common.messages import cdr, decoding, topics
+from auv_slam_common.ros import wire
 from auv_slam_common.ros.inbox import Inbox
 from auv_slam_drivers.devices import READINGS
 from auv_slam_tools.live.emulated import EmulatedDive

@@ -10,12 +10,12 @@ from auv_slam_common.config.parameters import override
 from auv_slam_common.diagnostics.health import SILENCE, Health, TallyWatch
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import AuvSlamError, InputError
-from auv_slam_common.messages import decoding, third_party, topics
+from auv_slam_common.messages import cdr, decoding, third_party, topics
 from auv_slam_common.messages.encoding import Encoder, Message
 from auv_slam_common.messages.mounts import StaticFrames
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Measurement, Odometry, Scan
-from auv_slam_common.ros import cdr, wire
+from auv_slam_common.ros import wire
 from auv_slam_common.ros.inbox import Inbox
 from auv_slam_common.ros.inputs import Inputs
 from auv_slam_common.ros.node import BaseNode

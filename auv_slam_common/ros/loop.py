@@ -18,7 +18,7 @@ _SERVICE_DELAY = 0.2  # s that a request may wait
 _SURVEY_PERIOD = 5.0  # s
 
 
-class Loop:
+class EventLoop:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._executor = SingleThreadedExecutor()

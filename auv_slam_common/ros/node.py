@@ -18,11 +18,11 @@ from auv_slam_common.config import Config
 from auv_slam_common.config.vehicle_file import dump_vehicle
 from auv_slam_common.diagnostics import tally
 from auv_slam_common.diagnostics.health import Health
-from auv_slam_common.messages import topics
+from auv_slam_common.messages import cdr, topics
 from auv_slam_common.messages.encoding import Encoder
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Measurement, Scan
-from auv_slam_common.ros import cdr, wire
+from auv_slam_common.ros import wire
 from auv_slam_common.ros.qos_overrides import create_with_overrides
 from auv_slam_common.ros.settings import Settings
 

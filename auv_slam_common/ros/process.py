@@ -11,7 +11,7 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from auv_slam_common.errors import AuvSlamError, ConfigError
-from auv_slam_common.ros.loop import Loop
+from auv_slam_common.ros.loop import EventLoop
 from auv_slam_common.ros.node import BaseNode
 
 _SWITCH_INTERVAL = 0.001  # s that a thread with a pose to publish waits for one that is matching
@@ -83,7 +83,7 @@ def _spin_all(nodes: Sequence[BaseNode], stops: list[object]) -> None:
 
 def _spin(node: BaseNode, stops: list[object]) -> None:
     try:
-        Loop(node).run(lambda: bool(stops))
+        EventLoop(node).run(lambda: bool(stops))
     finally:
         stops.append(node)
         node.close()

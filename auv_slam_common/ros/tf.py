@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.diagnostics.freshness import MAX_AGE
-from auv_slam_common.messages import topics
+from auv_slam_common.messages import cdr, topics
 from auv_slam_common.messages.encoding import Message
-from auv_slam_common.ros import cdr, wire
+from auv_slam_common.ros import wire
 from auv_slam_common.ros.node import BaseNode
 
 

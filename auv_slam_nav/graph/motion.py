@@ -17,7 +17,7 @@ from auv_slam_nav.graph.factors import WORLD, Factors, Kind
 from auv_slam_nav.graph.motion_factor import RelativeMotion
 from auv_slam_nav.graph.motion_noise import MotionNoise
 from auv_slam_nav.graph.planar import as_vectors, product_matrix
-from auv_slam_nav.graph.preintegration import Increment, Window, first_window, preintegrate
+from auv_slam_nav.graph.preintegration import BiasWindow, Increment, first_window, preintegrate
 from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath
 from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
@@ -39,7 +39,7 @@ class MotionModel:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.noise = MotionNoise(config)
-        self.last: Window
+        self.last: BiasWindow
         self.is_coasting = False  # whether neither the sonar nor dead reckoning measured the last velocity
         # The scale multiplies this velocity of earlier scans. The present one has the residual's noise in it,
         # and least squares would shrink every distance just to shrink that.
@@ -79,7 +79,7 @@ class MotionModel:
             Kind.PRIOR, (WORLD, node), mean, rows, np.diag([position, position, heading, *bias])
         )
 
-    def increment(self, step: Step, path: GyroPath, first: Window) -> Increment:
+    def increment(self, step: Step, path: GyroPath, first: BiasWindow) -> Increment:
         return preintegrate(step, path, self._config, first)
 
     def relative(self, increment: Increment, shared: Array) -> RelativeMotion:
@@ -139,7 +139,9 @@ class MotionModel:
         self._trusted_windows += window.drift_rate + unstated_drift_rate < TRUSTED_DRIFT_RATE
         self._windows += 1
 
-    def errors(self, window: Window, bias: Array, bias_covariance: Array, shared: Array) -> OdometryErrors:
+    def errors(
+        self, window: BiasWindow, bias: Array, bias_covariance: Array, shared: Array
+    ) -> OdometryErrors:
         """What is needed to carry this window's node forward."""
         worse = int(self.noise.error_variances[1] > self.noise.error_variances[0])
         unstated = self.noise.error_variances.item(worse)

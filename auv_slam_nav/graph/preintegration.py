@@ -13,7 +13,7 @@ LEAST_SPEED_SIGMA = 0.002  # m/s
 SHORTEST_WINDOW = 0.1  # s
 
 
-class Window(NamedTuple):
+class BiasWindow(NamedTuple):
     """The time for which one node's bias holds: from the end of the previous sweep to the end of its own."""
 
     time: float  # of the node
@@ -28,8 +28,8 @@ class Window(NamedTuple):
 class Increment(NamedTuple):
     """Dead reckoning from one node to the next, in the frame of the first."""
 
-    first: Window
-    second: Window
+    first: BiasWindow
+    second: BiasWindow
     shift: complex
     turn: float
     travels: tuple[complex, complex]  # what multiplies each window's velocity bias
@@ -42,13 +42,13 @@ class Increment(NamedTuple):
         return self.second.time - self.first.time
 
 
-def first_window(step: Step, path: GyroPath, config: Config) -> Window:
+def first_window(step: Step, path: GyroPath, config: Config) -> BiasWindow:
     start, end = _window_span(step, None)
     opening, now, closing = path.states([start, step.scan.time, end])
     return _window(opening, now, closing, config, None)
 
 
-def preintegrate(step: Step, path: GyroPath, config: Config, first: Window) -> Increment:
+def preintegrate(step: Step, path: GyroPath, config: Config, first: BiasWindow) -> Increment:
     time, (start, end) = step.scan.time, _window_span(step, first)
     handover_time = min(max(first.end, first.time), time)  # from the first bias to the second
     before, handover, opening, now, closing = path.states([first.time, handover_time, start, time, end])
@@ -65,15 +65,15 @@ def preintegrate(step: Step, path: GyroPath, config: Config, first: Window) -> I
     )
 
 
-def _window_span(step: Step, previous: Window | None) -> tuple[float, float]:
+def _window_span(step: Step, previous: BiasWindow | None) -> tuple[float, float]:
     scan = step.scan
     end = min(scan.time + scan.duration / 2, step.track.times.item(-1))
     return min(scan.time - scan.duration / 2, previous.end if previous else end, end - SHORTEST_WINDOW), end
 
 
 def _window(
-    start: PathState, node: PathState, end: PathState, config: Config, previous: Window | None
-) -> Window:
+    start: PathState, node: PathState, end: PathState, config: Config, previous: BiasWindow | None
+) -> BiasWindow:
     duration, opening, closing = end.time - start.time, node.motion_to(start), node.motion_to(end)
     travel = closing.travel - opening.travel
     velocity = (closing.shift - opening.shift) / (travel if abs(travel) > duration / 2 else duration)
@@ -87,4 +87,4 @@ def _window(
     if previous:
         left = min(turn_variance, node.yaw_variance / BIAS_LEARNING_TIME**2)
         turn_variance = max(left, previous.turn_variance / 2)
-    return Window(node.time, end.time, velocity, drift_rate, error_time, velocity_variance, turn_variance)
+    return BiasWindow(node.time, end.time, velocity, drift_rate, error_time, velocity_variance, turn_variance)

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 
 from auv_slam_common.diagnostics.freshness import MAX_AGE, Freshness
 from auv_slam_common.diagnostics.health import SILENCE, Health
-from auv_slam_common.messages import topics
+from auv_slam_common.messages import cdr, topics
 from auv_slam_common.records import DepthSample, DvlReport, ImuSample, Measurement, Odometry, Scan
-from auv_slam_common.ros import cdr
 from auv_slam_common.ros.core_node import PERIOD, CoreNode
 from auv_slam_common.ros.odometry_topics import settled_topic
 from auv_slam_common.ros.process import run_node

@@ -20,12 +20,12 @@ from auv_slam_common.diagnostics.health import Health
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import ConfigError, OutputError
 from auv_slam_common.geometry.geodesy import to_geodetic
-from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages import cdr, decoding, topics
 from auv_slam_common.messages.encoding import Message
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.odometry.history import TOP_SPEED
 from auv_slam_common.records import DvlReport, Measurement, Odometry, Scan
-from auv_slam_common.ros import cdr, wire
+from auv_slam_common.ros import wire
 from auv_slam_common.ros.core_node import CONCERNS, CoreNode
 from auv_slam_common.ros.process import run_node
 from auv_slam_common.ros.tf import MovingFrame

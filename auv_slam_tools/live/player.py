@@ -13,11 +13,11 @@ from rclpy.qos import QoSProfile
 from auv_slam_common.config.vehicle_file import dump_vehicle
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import InputError
-from auv_slam_common.messages import topics
+from auv_slam_common.messages import cdr, topics
 from auv_slam_common.messages.encoding import MAX_STAMP, Encoder
 from auv_slam_common.messages.topics import Topic
 from auv_slam_common.records import Beam, Detections, DvlReport, ImuSample, Measurement, Odometry
-from auv_slam_common.ros import cdr, wire
+from auv_slam_common.ros import wire
 from auv_slam_common.ros.process import ros_context
 from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_common.validation.timeline import Timeline

@@ -16,14 +16,14 @@ from auv_slam_drivers.nodes.driver import DriverNode
 from auv_slam_nav.nodes.nav_ekf import NavEkf
 from auv_slam_nav.nodes.pose_slam import PoseSlam
 from auv_slam_sonar.nodes.scan_builder import ScanBuilderNode
-from auv_slam_tools.nodes.recorder import Recorder
+from auv_slam_tools.nodes.recorder import RecorderNode
 
 _NODES: dict[str, Callable[[], BaseNode]] = {
     "nav_ekf": NavEkf,
     "scan_builder": ScanBuilderNode,
     "pose_slam": PoseSlam,
     **{f"{sensor}_driver": partial(DriverNode, sensor) for sensor in READINGS},
-    "recorder": Recorder,
+    "recorder": RecorderNode,
 }
 
 

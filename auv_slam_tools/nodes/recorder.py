@@ -26,7 +26,7 @@ _LOW_SPACE = 200e6  # bytes
 _PR_SET_PDEATHSIG = 1
 
 
-class Recorder(BaseNode):
+class RecorderNode(BaseNode):
     """It takes the same namespace and remaps as the other nodes, and so knows the names of their topics."""
 
     def __init__(self) -> None:
@@ -109,7 +109,7 @@ class Recorder(BaseNode):
 
 
 def main() -> int:
-    return run_node(Recorder)
+    return run_node(RecorderNode)
 
 
 if __name__ == "__main__":

@@ -13,10 +13,10 @@ from rclpy.serialization import deserialize_message, serialize_message
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError
-from auv_slam_common.messages import decoding, topics
+from auv_slam_common.messages import cdr, decoding, topics
 from auv_slam_common.messages.encoding import Encoder
 from auv_slam_common.records import Beam, ImuSample, Odometry
-from auv_slam_common.ros import cdr, wire
+from auv_slam_common.ros import wire
 
 FRAMES = st.text("ab/_é", max_size=9)
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from struct import Struct
 
 from auv_slam_common.messages import topics
+from auv_slam_common.messages.cdr import LITTLE_ENDIAN, read_odometry
 from auv_slam_common.messages.encoding import PRESSURE_PER_METRE, SURFACE_PRESSURE
 from auv_slam_common.records import DepthSample, ImuSample, Measurement
-from auv_slam_common.ros.cdr import LITTLE_ENDIAN, read_odometry
 from auv_slam_tools.recordings.bags.contents import RawMessage
 
 _HEADER = Struct("<4siII")  # the encoding, the stamp, and the length of the frame's name
