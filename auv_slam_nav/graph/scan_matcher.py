@@ -18,7 +18,9 @@ MISFIT = 0.5  # likewise
 BETTER = 1.1, 3.0  # times the support, and so much more
 OVERRULING = 1.3, 14.0  # the same, for a pose that dead reckoning rules out
 RULED_OUT = 4.0  # σ
-AMBIGUOUS = 0.5  # share of the best support; the true pose loses some while the velocity is unknown
+# The true pose loses support while the velocity is unknown, so a rival need not come very close.
+RIVAL_MARGIN = 25.0  # of support
+RIVAL_SHARES = 0.5, 0.7  # of the best support: below the first it never counts, above the second always
 REVERSING = 0.05  # m/s
 WRONG_VELOCITY = np.array([0.2, 0.2, 0.008])  # m/s and rad/s; the σ of a dead reckoning that lies
 
@@ -67,11 +69,11 @@ class ScanMatcher:
         best = max(matches, key=lambda match: match.support)
         if best.support <= BETTER[0] * matches[0].support + BETTER[1]:
             best = matches[0]
+        least = np.clip(best.support - RIVAL_MARGIN, *np.multiply(RIVAL_SHARES, best.support))
         rivals = [
             match
             for match in matches
-            if match.support > AMBIGUOUS * best.support
-            and np.hypot(*(match.node - best.node)[:2]) > 2 * basin
+            if match.support > least and np.hypot(*(match.node - best.node)[:2]) > 2 * basin
         ]
         self.is_ambiguous = bool(rivals) and best.fit >= POOR_FIT * self._usual_fit
         if not self.is_ambiguous:

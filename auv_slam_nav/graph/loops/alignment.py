@@ -32,6 +32,7 @@ class Fits:
     poses: Array  # (k, 3)
     hits: Array  # (k,) on a surface of the map that faces the same way
     conflicts: Array  # (k,) just beside such a surface, or in water that the other submap saw through
+    hit_information: Array  # (k, 2, 2) the directions in which the hits fix the position; its trace is `hits`
     clarity: float  # from 1 in clean water towards 0 in clutter, where each point says less
 
     @property
@@ -106,7 +107,9 @@ def evaluate(query: Query, known: Submap, poses: Array) -> Fits:
     is_conflict = is_near_miss | (known.is_clear(pairs.points) & (pairs.clearances > _CLEARANCE) & ~is_hit)
     seen_through = [_count_seen_through(query, known, pose) / len(query.submap.points) for pose in poses]
     clarity = 1 / (1 + max(known.clutter, query.submap.clutter) / _HEAVY_CLUTTER)
-    return Fits(poses, is_hit @ query.weights, is_conflict @ query.weights + seen_through, clarity)
+    information = np.einsum("kn,knij->kij", is_hit * query.weights, pairs.projections)
+    conflicts = is_conflict @ query.weights + seen_through
+    return Fits(poses, is_hit @ query.weights, conflicts, information, clarity)
 
 
 def _count_seen_through(query: Query, known: Submap, pose: Array) -> int:

@@ -1,6 +1,6 @@
 """Joins the latest scan to a part of the map that is far away in the graph, or to a saved map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import radians
 
 import numpy as np
@@ -42,8 +42,9 @@ MAX_CONTRADICTIONS = 8
 VISIT_HOPS = 3  # keyframes so few factors from an anchor belong to its visit
 PATIENCE = 3  # after so many misfits, the graph's covariance is inflated
 
-LOOP = Standard(min_score=0.1, searches=2)
-AGAINST_THE_GRAPH = Standard(min_score=0.1, searches=3)
+# The graph's covariance backs a loop closure. Nothing backs a place in a saved map, so more is asked of it.
+LOOP = Standard(min_score=0.1, searches=2, rival_share=0.9, margin=8)
+AGAINST_THE_GRAPH = replace(LOOP, searches=3)
 GIVEN_POSE = Standard(min_score=0.4, searches=2)
 WHOLE_MAP = Standard(min_score=0.4, searches=3)
 

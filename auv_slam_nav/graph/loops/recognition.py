@@ -7,16 +7,15 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
-from auv_slam_nav.graph.loops.alignment import align, evaluate
+from auv_slam_nav.graph.loops.alignment import Fits, align, evaluate
 from auv_slam_nav.graph.loops.search import SAME_PLACE, Peaks, Query, is_in_gate, search
 from auv_slam_nav.graph.loops.submap import Submap
 
-AMBIGUOUS = 0.8  # a rival with this share of the best score
-MARGIN = 12  # cells of wall; or a rival that falls short of the best by less than this
 CONTRADICTION = -0.25  # score
 MIN_EVIDENCE = 20  # cells of wall that the best score must amount to
 EVIDENCE_PER_NAT = 11.0  # cells of wall that outweigh odds of e to one against a place
-SYMMETRIC = 0.7  # the score of a query against a shifted copy of itself, from which it repeats itself
+LEAST_RELEVANCE = 0.25
+SYMMETRIC = 0.5  # the score of a query against a shifted copy of itself, from which it repeats itself
 COPY_GATE = 1.5  # times the window; copies just outside it count too, should the graph be overconfident
 LEAST_YAW_SIGMA = radians(1.0)
 MEMORY = 6  # searches for which a candidate waits for others to bear it out
@@ -28,6 +27,8 @@ class Standard:
 
     min_score: float
     searches: int  # so many must have found it
+    rival_share: float = 0.8  # a rival with this share of the best score makes it ambiguous
+    margin: int = 12  # cells of wall; so does one that falls short of it by less than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +80,16 @@ class PlaceRecognizer:
             return Recognition(is_contradicted=bool(-np.inf < scores[best] < CONTRADICTION))
 
         # Keep all that fit about as well, and accept the best only if it stands alone.
-        rival_score = min(AMBIGUOUS * scores[best], scores[best] - MARGIN / query.evidence)
+        rival_score = min(
+            standard.rival_share * scores[best], scores[best] - standard.margin / query.evidence
+        )
         contenders = fits.poses[scores > rival_score]
         searches = 1 + self._count_agreeing(query, pose, nodes)
         self._candidates = [*self._candidates[1 - MEMORY :], (int(query.submap.nodes.max()), contenders)]
         if (query.separation(contenders, pose) > SAME_PLACE * known.cell).any():
             return Recognition(fits=True, is_ambiguous=True)
-        needed = _evidence_needed(peaks, pose[:2] - query.pose[:2], prior.covariance, fits.clarity)
+        odds = _log_odds_against(peaks, fits, best, pose[:2] - query.pose[:2], prior.covariance)
+        needed = max(EVIDENCE_PER_NAT * odds, MIN_EVIDENCE)
         if searches < standard.searches or scores[best] * query.evidence < needed:
             return Recognition(fits=True)
         # Where the place repeats itself, the best-mapped copy would win, though it be the wrong one. So each
@@ -106,15 +110,17 @@ class PlaceRecognizer:
         return count
 
 
-def _evidence_needed(peaks: Peaks, shift: Array, covariance: Array, clarity: float) -> float:
+def _log_odds_against(peaks: Peaks, fits: Fits, best: int, shift: Array, covariance: Array) -> float:
     """The more poses are tried, the better one fits by chance; the further one is, the less likely it is.
 
     So the evidence must outweigh  ln(trials) − ln p(shift),  with Student's t of 4 degrees for the prior p.
-    In clutter the sonar is less reliable, so the prior counts for more.
+    The prior counts for more in clutter, and if the shift runs along the walls that fit, since a bare wall
+    is no evidence along itself.
     """
     chi2 = shift @ np.linalg.solve(covariance[:2, :2] + (SAME_PLACE * peaks.cell) ** 2 * np.eye(2), shift)
-    nats = np.log(peaks.trials) + 3 * np.log1p(chi2 / 4) / clarity
-    return float(max(EVIDENCE_PER_NAT * nats, MIN_EVIDENCE))
+    facing_the_shift = shift @ fits.hit_information[best] @ shift / max(fits.hits[best] * shift @ shift, 1e-9)
+    relevance = np.clip(2 * facing_the_shift, LEAST_RELEVANCE, 1)
+    return float(np.log(peaks.trials) + 3 * np.log1p(chi2 / 4) / (fits.clarity * relevance))
 
 
 def _copies(query: Query, pose: Array, covariance: Array) -> Array:

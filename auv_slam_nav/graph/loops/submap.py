@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config.maps import Grid
@@ -14,6 +14,9 @@ from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.graph.surfels import Surfels
 from auv_slam_nav.maps.grid import FREE, draw_grid
 from auv_slam_nav.maps.raster import Raster
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
 
 _SCANS_TO_SEE_TWICE = 3  # among so many, an object that gave only one echo is noise
 _SIDES = 4  # surfels of one cell are averaged only if they face the same quarter of the compass
@@ -42,7 +45,9 @@ class Submap:
         return np.asarray(~self.normals.any(axis=1))
 
     @cached_property
-    def tree(self) -> cKDTree:
+    def tree(self) -> "cKDTree":
+        from scipy.spatial import cKDTree  # It is slow to import, and many dives need no search.
+
         return cKDTree(self.points)
 
     def is_clear(self, points: Array) -> Array:

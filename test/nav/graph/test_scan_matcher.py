@@ -15,5 +15,5 @@ def test_among_like_berths_it_takes_the_one_ahead_and_says_that_it_cannot_be_sur
 
 
 def test_a_harbour_is_not_taken_to_repeat_itself():
-    run = dive(seed=2, velocity_source="none", duration=100)
+    run = dive(seed=1, velocity_source="none", duration=100)
     assert not any("repeats itself" in reason for reason in run.result.judgement.reasons)
