@@ -26,3 +26,10 @@ def outer(vectors: Array) -> Array:
     """v vᵀ for a stack of vectors (..., n)."""
     result: Array = vectors[..., :, None] * vectors[..., None, :]
     return result
+
+
+def regular_times(times: Array, spacing: float) -> Array:
+    """Evenly spaced, but only where these ascending times are, since a gap in them may last years."""
+    if not len(times):
+        return times
+    return np.asarray(times[0] + spacing * np.unique(np.floor((times - times[0]) / spacing)))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from auv_slam_common.arrays import regular_times
 from auv_slam_common.config import Config
 from auv_slam_tools.checks.finding import Finding, rpy_of, turn
 from auv_slam_tools.checks.trial import Trial
@@ -25,7 +26,7 @@ def depth_agreement(trial: Trial, config: Config) -> int:
     times = trial.evidence.velocities[:, 0] + config.dvl.time_offset
     if min(len(depths), len(times)) < 2 or times[-1] - times[0] < _LEAST_LEGS * _LEG:
         return 0
-    moments = np.arange(times[0], times[-1], _LEG)
+    moments = regular_times(times, _LEG)
     height = np.cumsum(trial.velocities(config)[:, 2] * np.diff(times, prepend=times[0]))
     rises = np.diff(np.interp(moments, times, height))
     falls = -np.diff(np.interp(moments, depths[:, 0] + time_offset(config, kind), depths[:, 1]))
@@ -45,7 +46,7 @@ def odometry_handedness(trial: Trial, config: Config) -> int:
     # The specific force points up, whatever the sensor's stated mount.
     up = np.array([sample.acceleration or config.imu.rotation[2] for sample in samples]).mean(axis=0)
     rates = np.array([sample.angular_velocity for sample in samples]) @ up * config.imu.rate_scale
-    moments = np.arange(max(times[0], path.times[0]), min(times[-1], path.times[-1]), _TURN_WINDOW)
+    moments = regular_times(times[(times >= path.times[0]) & (times <= path.times[-1])], _TURN_WINDOW)
     by_gyro = np.diff(np.interp(moments, times, np.cumsum(rates * np.diff(times, prepend=times[0]))))
     by_odometry = np.diff(np.interp(moments, path.times, np.unwrap(np.angle(path.facing))))
     if len(by_gyro) < _LEAST_LEGS or not (by_gyro.std() > 0 and by_odometry.std() > 0):

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from auv_slam_common.arrays import regular_times
 from auv_slam_common.geometry import se2
 from auv_slam_nav.pipeline import Result
 from auv_slam_nav.slam.verdict import Judgement, Verdict
@@ -51,7 +52,7 @@ def turns_with_the_gyro(result: Result, or_as_well_as: Result | None = None) -> 
 def _departure(result: Result) -> tuple[float, float]:
     """The RMS differences of the two tracks' legs: of their ends, over their length, and of their turns."""
     result = in_dive_time(result)
-    moments = np.arange(result.trajectory.times[0], result.trajectory.times[-1], _LEG)
+    moments = regular_times(result.trajectory.times, _LEG)
     if len(moments) < 4:
         return 0.0, 0.0
     ends = (track.planar(moments) for track in (result.trajectory, result.dead_reckoning))

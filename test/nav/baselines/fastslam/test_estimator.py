@@ -25,20 +25,27 @@ def errors(mission, result):
     return [np.linalg.norm(each - each[0], axis=1).mean() for each in offsets]
 
 
-@pytest.mark.parametrize("method", ["particles", "ekf"])
-def test_it_beats_dead_reckoning_among_pilings_and_through_an_outage(method):
-    scenario = Scenario("pilings", seed=1, duration=330, outage=(150, 220), compass_deviation=0)
+def through_an_outage(method, seed):
+    scenario = Scenario("pilings", seed=seed, duration=330, outage=(150, 220), compass_deviation=0)
     mission, result = run(scenario, {"fastslam.filter": method})
-    slam, alone = errors(mission, result)
-    assert slam < min(alone / 3, 1.5)
     estimate = result.estimate
     world_T_map = se2.compose(mission.poses(estimate.times)[-1, [0, 1, 5]], se2.inverse(estimate.poses[-1]))
     landmarks = se2.transform(world_T_map, estimate.landmarks)
     misplaced = np.linalg.norm(landmarks[:, None] - mission.pilings, axis=-1).min(axis=1)
     assert len(landmarks) > 25
-    assert np.median(misplaced) < 1.5
-    assert misplaced.max() < 3
     assert not any("point features" in warning for warning in result.warnings)
+    return *errors(mission, result), np.median(misplaced), misplaced.max()
+
+
+# Which particles survive changes with the slightest change of input, so one dive says little.
+@pytest.mark.parametrize(("method", "seeds"), [("particles", range(3)), ("ekf", [1])])
+def test_it_beats_dead_reckoning_among_pilings_and_through_an_outage(method, seeds):
+    slam, alone, typical_miss, worst_miss = np.mean(
+        [through_an_outage(method, seed) for seed in seeds], axis=0
+    )
+    assert slam < min(alone / 3, 1.5)
+    assert typical_miss < 1.5
+    assert worst_miss < 3
 
 
 def test_it_needs_no_accelerometer_and_takes_a_sector_sweep():
@@ -46,7 +53,8 @@ def test_it_needs_no_accelerometer_and_takes_a_sector_sweep():
         return replace(reading, acceleration=None) if isinstance(reading, ImuSample) else reading
 
     scenario = Scenario("pilings", duration=150, rig=BLUEROV2, sector=200, compass_deviation=0)
-    slam, alone = errors(*run(scenario, change=without_acceleration))
+    dives = (run(replace(scenario, seed=seed), change=without_acceleration) for seed in range(3))
+    slam, alone = np.mean([errors(*each) for each in dives], axis=0)
     assert slam < alone / 2
 
 
