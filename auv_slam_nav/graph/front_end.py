@@ -12,6 +12,7 @@ from auv_slam_nav.graph.motion import MotionModel
 from auv_slam_nav.graph.motion_factor import GIVEN
 from auv_slam_nav.graph.preintegration import Increment
 from auv_slam_nav.graph.registration import Registration
+from auv_slam_nav.graph.revision import RecentMotionFactors
 from auv_slam_nav.graph.scan_matcher import ScanMatcher, measured_motion
 from auv_slam_nav.graph.smoother import Smoother
 from auv_slam_nav.graph.surfels import surfels_of_scan
@@ -28,6 +29,7 @@ class FrontEnd:
     def __init__(self, config: Config, smoother: Smoother, keyframes: Keyframes, tally: Tally) -> None:
         self._config, self._smoother, self._keyframes, self._tally = config, smoother, keyframes, tally
         self.motion = MotionModel(config)
+        self._motion_factors = RecentMotionFactors(smoother, self.motion.noise)
         self.matcher = ScanMatcher()
         self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
         self.turn_variance = 0.0  # of the turn from the previous scan to the last
@@ -39,7 +41,7 @@ class FrontEnd:
         """Adds a node that begins a chain of motion."""
         self._path, self._increment = GyroPath(step.track), None
         node = self._smoother.add_nodes(np.append(pose, np.zeros(3)))
-        self._smoother.add(self.motion.start(step, self._path, node, pose, position_sigma))
+        self._motion_factors.add(self.motion.start(step, self._path, node, pose, position_sigma))
         return node
 
     def predict(self, step: Step, covariance: Array) -> int:
@@ -85,7 +87,10 @@ class FrontEnd:
         smoother, bias_covariance = self._smoother, self._prior_covariance[v.BIAS, v.BIAS]
         measured = measured_motion(match, smoother.nodes[node - 1], bias_covariance) if match else None
         self.motion.learn(self._increment, measured, smoother.shared, shared_sigmas)
-        smoother.add(self.motion.relative(self._increment, smoother.shared).factor((node - 1, node)))
+        increment = self._increment
+        self._motion_factors.add(
+            lambda: self.motion.relative(increment, smoother.shared).factor((node - 1, node))
+        )
         self.motion.advance(self._increment)
         self.turn_variance = self._prior_covariance.item(2, 2)
         if measured:

@@ -3,6 +3,7 @@
 Each node has a bias: the error of dead reckoning's two velocities and of its turn rate during that sweep.
 """
 
+from collections.abc import Callable
 from math import sqrt
 
 import numpy as np
@@ -59,8 +60,11 @@ class MotionModel:
 
     def start(
         self, step: Step, path: GyroPath, node: int, pose: Array, position_sigma: float | None
-    ) -> Factors:
-        """The first scan. Without a sigma it founds the map, and without a compass the map's heading too."""
+    ) -> Callable[[], Factors]:
+        """What makes the first scan's prior, with the noise as it is known then.
+
+        Without a sigma it founds the map, and without a compass the map's heading too.
+        """
         self.last = window = first_window(step, path, self._config)
         track, time = step.track, step.scan.time
         # The map's origin is the track's, and the way from there has this sweep's bias in it.
@@ -74,10 +78,13 @@ class MotionModel:
         position = drift + 1e-4 if position_sigma is None else position_sigma**2
         has_north = here.yaw_variance < NO_COMPASS
         heading = 1e-4 if position_sigma is None and not has_north else np.pi**2
-        bias = window.velocity_variance, window.velocity_variance, window.turn_variance
-        return Factors.gaussian(
-            Kind.PRIOR, (WORLD, node), mean, rows, np.diag([position, position, heading, *bias])
-        )
+        stated = [position, position, heading, *[window.velocity_variance] * 2, window.turn_variance]
+
+        def prior() -> Factors:
+            variances = stated + np.append(np.zeros(3), self.noise.error_variances)
+            return Factors.gaussian(Kind.PRIOR, (WORLD, node), mean, rows, np.diag(variances))
+
+        return prior
 
     def increment(self, step: Step, path: GyroPath, first: BiasWindow) -> Increment:
         return preintegrate(step, path, self._config, first)

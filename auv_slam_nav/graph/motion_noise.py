@@ -28,9 +28,8 @@ FIRST_SPREAD = 0.08  # m/s
 
 class MotionNoise:
     def __init__(self, config: Config) -> None:
-        self.gyro_walk = (
-            BIAS_WALK * radians(config.imu.gyro_bias)
-        ) ** 2  # what the bias's variance gains a second
+        # What the variance of the gyro's bias gains in a second.
+        self.gyro_walk = (BIAS_WALK * radians(config.imu.gyro_bias)) ** 2
         prior = np.append(
             SOUND_ODDS / (1 - SOUND_ODDS), np.full(len(ERROR_SIGMAS) - 1, 1 / len(ERROR_SIGMAS))
         )

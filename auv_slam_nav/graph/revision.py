@@ -1,0 +1,43 @@
+"""A wrong velocity takes a few scans to show. This loosens the factors that trusted it meanwhile."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from auv_slam_nav.graph.factors import WORLD, Factors
+from auv_slam_nav.graph.motion_noise import MotionNoise
+from auv_slam_nav.graph.smoother import Smoother
+
+REVISABLE = 5  # factors
+WORSE = 3.0  # times the variance that a factor allowed for
+
+
+@dataclass
+class _Entry:
+    make: Callable[[], Factors]
+    factor: Factors
+    error_variance: float
+
+
+class RecentMotionFactors:
+    def __init__(self, smoother: Smoother, noise: MotionNoise) -> None:
+        self._smoother, self._noise = smoother, noise
+        self._entries: deque[_Entry] = deque(maxlen=REVISABLE)
+
+    def add(self, make: Callable[[], Factors]) -> None:
+        """`make` gives the factor with the noise as it has been learnt by then."""
+        variance = float(self._noise.error_variances[:2].max())
+        for entry in self._entries:
+            if variance > WORSE * entry.error_variance:
+                self._remake(entry, variance)
+        self._entries.append(_Entry(make, make(), variance))
+        self._smoother.add(self._entries[-1].factor)
+
+    def _remake(self, entry: _Entry, variance: float) -> None:
+        smoother, keys = self._smoother, entry.factor.keys[0]
+        if not smoother.free[keys[keys != WORLD]].all():  # Pruning has taken it into another factor.
+            return
+        factors = smoother.factors
+        smoother.keep_factors((factors.kinds != entry.factor.kinds[0]) | (factors.keys != keys).any(axis=1))
+        entry.factor, entry.error_variance = entry.make(), variance
+        smoother.add(entry.factor)
