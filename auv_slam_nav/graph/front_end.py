@@ -89,7 +89,8 @@ class FrontEnd:
         self.motion.learn(self._increment, measured, smoother.shared, shared_sigmas)
         increment = self._increment
         self._motion_factors.add(
-            lambda: self.motion.relative(increment, smoother.shared).factor((node - 1, node))
+            lambda: self.motion.relative(increment, smoother.shared).factor((node - 1, node)),
+            match is not None,
         )
         self.motion.advance(self._increment)
         self.turn_variance = self._prior_covariance.item(2, 2)

@@ -40,6 +40,7 @@ class MotionNoise:
         self._velocities = FilterBank(variances, np.full(len(WALKS), WALK_TIME), prior, WALK_SWITCHING)
         self._first_velocity: Array | None = None
         self._measured_time = 0.0
+        self._least_walk = np.zeros(2)
         # (2,) the mean of the forward and of the sideways velocity, and their variances about it.
         self.usual_velocity, self.usual_variances = np.zeros(2), np.full(2, np.inf)
         self._read()
@@ -55,20 +56,23 @@ class MotionNoise:
             self._first_velocity = velocity
         if self._first_velocity is not None:
             self._velocities.update(velocity - self._first_velocity, variances, interval)
-            self._read()
         if variances[0] < FIRST_SPREAD**2:
-            self._add_to_usual(velocity, interval)
+            self._add_to_usual(velocity, variances, interval)
+        self._read()
 
-    def _add_to_usual(self, velocity: Array, interval: float) -> None:
+    def _add_to_usual(self, velocity: Array, variances: Array, interval: float) -> None:
         if not self._measured_time:
             self.usual_velocity, self.usual_variances = velocity, np.full(2, FIRST_SPREAD**2)
         self._measured_time = min(self._measured_time + interval, CRUISE_TIME)
         share, miss = min(interval / self._measured_time, 0.5), velocity - self.usual_velocity
         self.usual_velocity = self.usual_velocity + share * miss
         self.usual_variances = self.usual_variances + share * (miss**2 - self.usual_variances)
+        # No dive can show that a velocity changes by less than it is measured to.
+        least_walk = np.minimum(variances, FIRST_SPREAD**2) / interval
+        self._least_walk = self._least_walk + share * (least_walk - self._least_walk)
 
     def _read(self) -> None:
         # (3,) of the errors beyond the stated ones: forward, sideways, and of the turn rate.
         self.error_variances, self.error_times = self._errors.quantile(CAUTION)
         # (2,) the variance that the forward and the sideways velocity gain in a second.
-        self.walk: Array = self._velocities.mean_variances() * 2 / WALK_TIME
+        self.walk: Array = np.maximum(self._velocities.mean_variances() * 2 / WALK_TIME, self._least_walk)
