@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>auv_slam</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>SLAM for underwater vehicles with a scanning sonar, a DVL and an attitude sensor</description>
   <maintainer email="maintainers@auv-slam.invalid">The auv_slam maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -14,7 +14,7 @@ MAX_NORMAL_ANGLE = radians(40.0)  # normals that differ by more belong to differ
 CORRELATION = 3.0  # neighbouring echoes share their errors, so this many count as one
 
 
-class Correspondences(NamedTuple):
+class SurfelCorrespondences(NamedTuple):
     """A row is one residual, n · (p − q): one for two pieces of wall, and two for two point objects."""
 
     own: Array  # (m,) index of p in the scan
@@ -34,7 +34,7 @@ class Correspondences(NamedTuple):
 
 def associate(
     scan: Surfels, points: Array, rotation: complex, local_map: LocalMap, radius: float
-) -> Correspondences:
+) -> SurfelCorrespondences:
     """`points` (complex) are the scan's in the map, and may be off by up to `radius`."""
     known, other = local_map.surfels, local_map.nearest(points)  # All that follows is (layers, points).
     gaps = points - local_map.points[other]
@@ -53,7 +53,7 @@ def associate(
     is_facing = lengths > 2 * cos(MAX_NORMAL_ANGLE / 2)
     is_wall = is_near & is_facing & (excess < radius) & ~(scan.is_point | is_object)
     own = is_wall.nonzero()[1]
-    walls = Correspondences(
+    walls = SurfelCorrespondences(
         own,
         other[is_wall],
         directions[is_wall],
@@ -66,12 +66,12 @@ def associate(
     if not len(own):
         return walls
     objects = _point_to_point(scan, own_normals, local_map, own, other[layers, own])
-    return Correspondences(*map(np.concatenate, zip(walls, *objects, strict=True)))
+    return SurfelCorrespondences(*map(np.concatenate, zip(walls, *objects, strict=True)))
 
 
 def _point_to_point(
     scan: Surfels, own_normals: Array, local_map: LocalMap, own: Array, other: Array
-) -> tuple[Correspondences, Correspondences]:
+) -> tuple[SurfelCorrespondences, SurfelCorrespondences]:
     """Two rows for each pair, along the principal axes of the sum of the two covariances.
 
     A covariance with the variances a along n and b across it is a mean (a + b) / 2 and a complex part
@@ -85,6 +85,6 @@ def _point_to_point(
     axis, spread = np.exp(0.5j * np.arctan2(anisotropy.imag, anisotropy.real)), np.abs(anisotropy)
     major, minor, zeros = mean + spread, mean - spread, np.zeros(len(own))
     return (
-        Correspondences(own, other, axis, major, 1 / minor, zeros, zeros),
-        Correspondences(own, other, 1j * axis, minor, 1 / major, zeros, zeros),
+        SurfelCorrespondences(own, other, axis, major, 1 / minor, zeros, zeros),
+        SurfelCorrespondences(own, other, 1j * axis, minor, 1 / major, zeros, zeros),
     )

@@ -16,7 +16,7 @@ from auv_slam_common.odometry.track import Track
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import WORLD, Factors, Kind
 from auv_slam_nav.graph.motion_factor import RelativeMotion
-from auv_slam_nav.graph.motion_noise import MotionNoise
+from auv_slam_nav.graph.motion_noise import LearntNoise
 from auv_slam_nav.graph.planar import as_vectors, product_matrix
 from auv_slam_nav.graph.preintegration import BiasWindow, Increment, first_window, preintegrate
 from auv_slam_nav.slam.estimator import Step
@@ -39,7 +39,7 @@ def gyro_path(track: Track, centre: float, times: Array) -> Array:
 class MotionModel:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self.noise = MotionNoise(config)
+        self.noise = LearntNoise(config)
         self.last: BiasWindow
         self.is_coasting = False  # whether neither the sonar nor dead reckoning measured the last velocity
         # The scale multiplies this velocity of earlier scans. The present one has the residual's noise in it,

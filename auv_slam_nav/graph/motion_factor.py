@@ -13,7 +13,7 @@ from auv_slam_common.arrays import Array
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors import Factors, Kind
-from auv_slam_nav.graph.motion_noise import MotionNoise
+from auv_slam_nav.graph.motion_noise import LearntNoise
 from auv_slam_nav.graph.preintegration import LEAST_SPEED_SIGMA, Increment
 
 # Of the shared values, only the first three bear on the motion: DVL_YAW, SCALE and GYRO_SCALE.
@@ -45,7 +45,7 @@ class RelativeMotion:
     """
 
     def __init__(
-        self, increment: Increment, noise: MotionNoise, mean_velocity: complex, dvl_yaw: float
+        self, increment: Increment, noise: LearntNoise, mean_velocity: complex, dvl_yaw: float
     ) -> None:
         (first_travel, second_travel), (first_time, second_time) = increment.travels, increment.times
         sideways = 1j * increment.shift
@@ -157,7 +157,7 @@ def _bias_persistence(
     return transitions
 
 
-def _steadiness(increment: Increment, noise: MotionNoise) -> list[_Transition]:
+def _steadiness(increment: Increment, noise: LearntNoise) -> list[_Transition]:
     """v₂ − v̄ = ρ (v₁ − v̄): the true velocity v = u + b wanders about the dive's usual one, v̄."""
     first, second = increment.first, increment.second
     velocities = (first.velocity.real, second.velocity.real), (first.velocity.imag, second.velocity.imag)

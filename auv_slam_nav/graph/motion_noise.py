@@ -26,7 +26,7 @@ CRUISE_TIME = 400.0  # s over which the usual velocity and its spread are averag
 FIRST_SPREAD = 0.08  # m/s
 
 
-class MotionNoise:
+class LearntNoise:
     def __init__(self, config: Config) -> None:
         # What the variance of the gyro's bias gains in a second.
         self.gyro_walk = (BIAS_WALK * radians(config.imu.gyro_bias)) ** 2

@@ -13,7 +13,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.correspondences import Correspondences
+from auv_slam_nav.graph.correspondences import SurfelCorrespondences
 from auv_slam_nav.graph.factors import Factors
 from auv_slam_nav.graph.local_map import LocalMap
 from auv_slam_nav.graph.match_factors import MATCH_CHI2_THRESHOLD, match_factors
@@ -38,7 +38,7 @@ class Registration:
     inliers: int  # points that lie on the map
     scan: Surfels
     local_map: LocalMap
-    pairs: Correspondences
+    pairs: SurfelCorrespondences
     residuals: Residuals
     is_inlier: Array  # (m,)
     rows: Array  # (WIDTH + 1, m) the derivatives J of the residuals by the node, and then their values r

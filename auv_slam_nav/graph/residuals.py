@@ -7,7 +7,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.correspondences import Correspondences, associate
+from auv_slam_nav.graph.correspondences import SurfelCorrespondences, associate
 from auv_slam_nav.graph.local_map import LocalMap
 from auv_slam_nav.graph.small_matrices import least_eigenvector
 from auv_slam_nav.graph.surfels import Surfels
@@ -42,7 +42,7 @@ class LinearizedScan:
         rays = rotation * scan.deskewed(node[v.BIAS], shared)
         points = complex(x, y) + rays
         self.node, self._offsets = node, scan.offsets
-        self.pairs: Correspondences = associate(scan, points, rotation, local_map, GATE * gate_sigma)
+        self.pairs: SurfelCorrespondences = associate(scan, points, rotation, local_map, GATE * gate_sigma)
         own, to_normal = self.pairs.own, self.pairs.directions.conj()
 
         # The derivatives of each point by the position, the heading, the velocity bias and the turn bias.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from auv_slam_nav.graph.factors import WORLD, Factors
-from auv_slam_nav.graph.motion_noise import MotionNoise
+from auv_slam_nav.graph.motion_noise import LearntNoise
 from auv_slam_nav.graph.smoother import Smoother
 
 RECENT = 5  # factors
@@ -23,7 +23,7 @@ class _Entry:
 
 
 class RecentMotionFactors:
-    def __init__(self, smoother: Smoother, noise: MotionNoise) -> None:
+    def __init__(self, smoother: Smoother, noise: LearntNoise) -> None:
         self._smoother, self._noise = smoother, noise
         self._entries: deque[_Entry] = deque(maxlen=MAX_FACTORS)
         self._scans_with_error = self._scans_without = 0

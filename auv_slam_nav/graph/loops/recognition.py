@@ -8,7 +8,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph.loops.alignment import Fits, align, evaluate
-from auv_slam_nav.graph.loops.search import SAME_PLACE, Peaks, Query, is_in_gate, search
+from auv_slam_nav.graph.loops.search import SAME_PLACE, Query, SearchPeaks, is_in_gate, search
 from auv_slam_nav.graph.loops.submap import Submap
 
 CONTRADICTION = -0.25  # score
@@ -110,7 +110,7 @@ class PlaceRecognizer:
         return count
 
 
-def _log_odds_against(peaks: Peaks, fits: Fits, best: int, shift: Array, covariance: Array) -> float:
+def _log_odds_against(peaks: SearchPeaks, fits: Fits, best: int, shift: Array, covariance: Array) -> float:
     """The more poses are tried, the better one fits by chance; the further one is, the less likely it is.
 
     So the evidence must outweigh  ln(trials) − ln p(shift),  with Student's t of 4 degrees for the prior p.

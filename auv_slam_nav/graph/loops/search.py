@@ -70,13 +70,13 @@ class Query:
 
 
 @dataclass(frozen=True, eq=False)
-class Peaks:
+class SearchPeaks:
     poses: Array  # (k, 3) at which the query fits best
     cell: float  # to within which they were found
     trials: float  # about how many separate poses had a chance to fit
 
 
-def search(query: Query, known: Submap, covariance: Array) -> Peaks:
+def search(query: Query, known: Submap, covariance: Array) -> SearchPeaks:
     """`covariance` (3, 3) is that of the query's pose in the known submap."""
     pose, half_widths = query.pose, GATE * np.sqrt(np.diag(covariance))
     extent = float(np.hypot(*query.points.T).max())
@@ -99,7 +99,7 @@ def search(query: Query, known: Submap, covariance: Array) -> Peaks:
     peaks = np.concatenate(found)
     positions = min(in_gate.sum() / SAME_PLACE**2, len(known.points) / SAME_PLACE)
     poses = _strongest_apart(query, peaks[:, :3], peaks[:, 3], SAME_PLACE * cell)
-    return Peaks(poses, cell, max(positions, 1) * len(found))
+    return SearchPeaks(poses, cell, max(positions, 1) * len(found))
 
 
 def is_in_gate(shifts: Array, covariance: Array, cell: float) -> Array:

@@ -47,6 +47,15 @@ def test_the_sonar_overrules_a_slow_dvl_and_says_so():
     assert "contradicted the measured velocity" in run.result.judgement.reasons[0]
 
 
+def test_a_speed_from_thrusters_leaves_no_error_in_the_first_scans_that_trusted_it():
+    runs = [
+        dive({"graph.corrections_per_sweep": 1}, seed=seed, duration=150, velocity_source="thrusters")
+        for seed in range(3)
+    ]
+    assert np.mean([run.score(run.result.dead_reckoning).anchored.mean() for run in runs]) > 3
+    assert np.mean([run.score().anchored.mean() for run in runs]) < 0.7
+
+
 def test_a_drifting_heading_turns_neither_the_live_frame_nor_the_track():
     run = dive(seed=33, duration=420, heading_drift=3.0)
     assert np.abs(swing(run)[-800:]).max() < 3  # The sensor itself has drifted by 21°.

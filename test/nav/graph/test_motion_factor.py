@@ -7,8 +7,8 @@ from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.motion_factor import GIVEN, RelativeMotion
-from auv_slam_nav.graph.motion_noise import MotionNoise
-from auv_slam_nav.graph.preintegration import Increment, Window
+from auv_slam_nav.graph.motion_noise import LearntNoise
+from auv_slam_nav.graph.preintegration import BiasWindow, Increment
 
 
 def random_motion(random):
@@ -16,9 +16,9 @@ def random_motion(random):
         return complex(*random.normal(0, 0.4, 2))
 
     def window(time):
-        return Window(time, time + 7, vector(), *random.uniform(0.1, 1, 4) * (0.01, 30, 0.01, 1e-6))
+        return BiasWindow(time, time + 7, vector(), *random.uniform(0.1, 1, 4) * (0.01, 30, 0.01, 1e-6))
 
-    noise = MotionNoise(Config())
+    noise = LearntNoise(Config())
     for _ in range(5):
         noise.add_error(random.normal(0, (0.1, 0.1, 0.005)), np.array([1e-4, 1e-4, 1e-7]), 14.0)
         noise.add_velocity(random.normal(0.3, 0.05, 2), np.full(2, 1e-4), 14.0)
