@@ -20,6 +20,7 @@ POOR_FIT = 0.4
 WRONG_VELOCITY = 0.1  # m/s
 UNCERTAIN = 3.0  # m
 LONG_BLIND = 140.0  # m without the sonar
+MOSTLY_BLIND = 0.5, 30.0  # or this share of the way, if it is at least so many metres
 LONG_COAST = 30.0  # m without any measurement of the speed
 SUSPECT_TURN = radians(1.0)  # for each metre of that drift
 LEARNING_TIME = 30.0  # s for which a wrong velocity is trusted before its error is learnt
@@ -61,6 +62,7 @@ class _Sums:
     uncertain: int = 0
     ambiguous: int = 0
     outvoted: int = 0
+    distance: float = 0.0
     blind_distance: float = 0.0
     coast: float = 0.0  # the distance on which nothing has lately measured the speed
     longest_coast: float = 0.0
@@ -74,6 +76,7 @@ class _Sums:
         self.ambiguous += evidence.ambiguous
         self.outvoted += evidence.outvoted
         self.uncertain += evidence.radial_sigma > UNCERTAIN
+        self.distance += evidence.distance
         self.blind_distance += evidence.distance * (not tracked)
         self.coast = self.coast + evidence.distance if evidence.coasting else self.coast / 2
         self.longest_coast = max(self.longest_coast, self.coast)
@@ -93,7 +96,8 @@ class Judge:
     def whole_dive(self) -> Judgement:
         dive = self._dive
         judgement = self._of_place(_of_matches(dive, DOUBTFUL_SHARE, BAD_SHARE))
-        if dive.blind_distance > LONG_BLIND:
+        share, least = MOSTLY_BLIND
+        if dive.blind_distance > min(LONG_BLIND, max(share * dive.distance, least)):
             reason = (
                 f"For {dive.blind_distance:.0f} m the sonar corrected nothing, and dead reckoning drifts."
             )

@@ -23,6 +23,7 @@ def judged(scans, confirmed=True):
         ([FITS] * 40 + [MISFITS] * 2, Verdict.GOOD, ""),
         ([FITS] * 40 + [OPEN_WATER] * 10, Verdict.GOOD, ""),
         ([FITS] * 40 + [OPEN_WATER] * 30, Verdict.DOUBTFUL, "For 150 m the sonar corrected nothing"),
+        ([FITS] * 4 + [OPEN_WATER] * 10, Verdict.DOUBTFUL, "For 50 m the sonar corrected nothing"),
         ([FITS] * 40 + [MISFITS] * 6, Verdict.DOUBTFUL, "In 6 of 46 scans"),
         ([FITS, MISFITS] * 10, Verdict.BAD, "did not fit"),
         ([(ScanEvidence(True, fit=0.3), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 30 %"),
