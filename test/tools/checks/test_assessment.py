@@ -11,7 +11,7 @@ from support.results import short_dive
 
 from auv_slam_common.config.parameters import override
 from auv_slam_common.records import Beam, DvlReport
-from auv_slam_nav.slam.evidence import Evidence
+from auv_slam_nav.slam.evidence import ScanEvidence
 from auv_slam_nav.slam.verdict import Judge, Verdict
 from auv_slam_tools.checks import investigation
 from auv_slam_tools.checks.assessment import run_recording
@@ -82,7 +82,7 @@ def test_a_sonar_on_its_side_sees_no_walls_and_no_more_is_said():
 
 def test_a_lack_of_walls_lowers_the_verdict_but_is_no_misfit():
     result = short_dive()[1]
-    for evidence in (Evidence(distance=20.0), Evidence(radial_sigma=5.0)):
+    for evidence in (ScanEvidence(distance=20.0), ScanEvidence(radial_sigma=5.0)):
         judge = Judge()
         for _ in range(10):
             judge.add(replace(result.corrections[0].fix, evidence=evidence))
