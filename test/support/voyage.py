@@ -83,6 +83,8 @@ def imu_samples(route, duration, config, rate=10.0, rng=None, bias=0.0, compass_
 def dvl_reports(route, duration, config, rate=5.0, rng=None, current=None, depth=True):
     """With water track if there is a current."""
     dvl, t = config.dvl, np.arange(0.19, duration, 1 / rate)
+    if not len(t):  # scipy 1.8 has no empty rotations.
+        return []
     velocity = (_place(route, dvl, t + 1e-3) - _place(route, dvl, t - 1e-3)) / 2e-3
     dvl_R_world = (_attitude(route(t)) * _mount(dvl)).inv()
 
