@@ -1,6 +1,6 @@
 """A recording through the three nodes as separate processes, faster than real time, against the offline run.
 
-Needs ROS 2. Exits with 1 if a beam is lost or the two end more than 0.1 m apart.
+Needs ROS 2. Exits with 1 if a beam is lost or the two are more than 0.1 m apart at the last scan.
 """
 
 import argparse
@@ -35,14 +35,16 @@ def main() -> int:
 
     builder, final = live.health["scan_builder"], live.trajectory
     dense = offline.dead_reckoning.through(offline.estimate.times, offline.estimate.poses)  # like `final`
-    distances = np.hypot(*(dense.planar(final.times) - final.planar(final.times))[:, :2].T)
+    # After the last scan the live path has poses that bridge the sonar's silence, and `estimate` has none.
+    times = final.times[final.times <= offline.estimate.times[-1]]
+    distances = np.hypot(*(dense.planar(times) - final.planar(times))[:, :2].T)
     rows = [
         ("Beams received", beams, int(builder["sonar/beam count"])),
         ("Beams in scans", offline.counts["beams used"], int(builder["beams used"])),
         ("Scans", offline.counts["scans"], int(live.health["pose_slam"]["sonar/scan count"])),
     ]
     print(harness.markdown_table(["", "Offline", f"Nodes at {arguments.rate:g}×"], rows))
-    print(f"\nBetween the final tracks: {distances[-1]:.4f} m at the end, {distances.max():.4f} m at most.")
+    print(f"\nBetween the final tracks: {distances[-1]:.4f} m at the last scan, {distances.max():.4f} m at most.")
     print(harness.machine())
     return 0 if all(expected == found for _, expected, found in rows) and distances[-1] <= FURTHEST else 1
 
