@@ -44,7 +44,7 @@ def main() -> int:
         ("Scans", offline.counts["scans"], int(live.health["pose_slam"]["sonar/scan count"])),
     ]
     print(harness.markdown_table(["", "Offline", f"Nodes at {arguments.rate:g}×"], rows))
-    print(f"\nBetween the final tracks: {distances[-1]:.4f} m at the last scan, {distances.max():.4f} m at most.")
+    print(f"\nThe tracks are {distances[-1]:.4f} m apart at the last scan, {distances.max():.4f} m at most.")
     print(harness.machine())
     return 0 if all(expected == found for _, expected, found in rows) and distances[-1] <= FURTHEST else 1
 
