@@ -58,3 +58,19 @@ def ictineu() -> Config:
             "imu.gyro_noise": 0.14,
         },
     )
+
+
+def bluerov2() -> Config:
+    """A BlueROV2 with typical mounts, and no drivers."""
+    return override(
+        Config(),
+        {
+            "name": "BlueROV2",
+            "sonar.position": (0.1, 0.0, 0.17),
+            "sonar.beam_width": 2.0,
+            "dvl.position": (-0.15, 0.0, -0.2),
+            "dvl.rpy": (180.0, 0.0, 0.0),
+            "dvl.bottom_sigma": 0.02,
+            "pressure.position": (-0.2, 0.0, 0.05),
+        },
+    )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from auv_slam_common.arrays import Array
-from auv_slam_common.config import Config, ictineu
+from auv_slam_common.config import Config, bluerov2, ictineu
 from auv_slam_common.config.parameters import override
 from auv_slam_common.config.sensors import Sensor
 from auv_slam_common.errors import ConfigError
@@ -63,18 +63,7 @@ def rig_of(config: Config) -> Rig:
 ICTINEU = Rig(override(ictineu(), {"dvl.bottom_sigma": 0.1, "dvl.water_sigma": 0.2}))
 
 BLUEROV2 = Rig(
-    override(
-        Config(),
-        {
-            "name": "BlueROV2",
-            "sonar.position": (0.1, 0.0, 0.17),
-            "sonar.beam_width": 2.0,
-            "dvl.position": (-0.15, 0.0, -0.2),
-            "dvl.rpy": (180.0, 0.0, 0.0),
-            "dvl.bottom_sigma": 0.02,
-            "pressure.position": (-0.2, 0.0, 0.05),
-        },
-    ),
+    bluerov2(),
     sweep_time=12.0,
     bins=600,
     sonar_range=30.0,

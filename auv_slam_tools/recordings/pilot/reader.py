@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from auv_slam_common.config import Config
-from auv_slam_common.config.parameters import override
+from auv_slam_common.config import bluerov2
 from auv_slam_common.errors import InputError
 from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement
@@ -24,16 +23,6 @@ from auv_slam_tools.recordings.pilot.correlation import agreement
 
 MAX_DURATION = 86_400.0  # s, of the sonar's logs together and of the telemetry
 
-# Typical mounts. The autopilot reports attitude and velocity in the vehicle's axes, with z down.
-_BLUEROV2 = {
-    "name": "BlueROV2",
-    "sonar.position": (0.1, 0.0, 0.17),
-    "sonar.beam_width": 2.0,
-    "dvl.position": (-0.15, 0.0, -0.2),
-    "dvl.rpy": (180.0, 0.0, 0.0),
-    "dvl.bottom_sigma": 0.02,
-    "pressure.position": (-0.2, 0.0, 0.05),
-}
 _UNDATED = 1e9  # s; the epoch of a sonar log that nothing dates, since a stamp of zero means none
 _LONGEST_GAP = 60.0  # s; a longer one in the telemetry is a step of its clock
 _BY_HAND = (
@@ -44,7 +33,8 @@ _BY_HAND = (
 
 class PilotLogs(Recording):
     def __init__(self, path: Path, sonar_logs: Sequence[Path], telemetry_logs: Sequence[Path]) -> None:
-        super().__init__(path, override(Config(), _BLUEROV2))
+        # The autopilot reports attitude and velocity in the vehicle's axes, with z down.
+        super().__init__(path, bluerov2())
         if len(telemetry_logs) > 1:
             raise InputError(
                 f"{path} has {len(telemetry_logs)} telemetry logs, such as {telemetry_logs[0].name} and "
