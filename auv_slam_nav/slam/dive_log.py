@@ -1,9 +1,7 @@
 """Keeps what a whole dive needs for its results: the dense track and the correction of every scan."""
 
 from array import array
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -23,19 +21,14 @@ class DiveLog:
         self.example: Step | None = None  # the sweep that motion distorted most
         self._starts_lost = starts_lost
         self._rows = array("d")  # the samples of the track, one after another
-        self._corrections: list[Correction] = []
+        self.corrections: list[Correction] = []  # one for each scan
         self._live: list[Correction] = []  # with those from partial scans
         self._known_from: list[float] = []  # when each of these became available
         self._is_scan: list[bool] = []  # or a step that bridged the sonar's silence
 
     @property
     def has_scans(self) -> bool:
-        return any(self._is_scan)
-
-    @property
-    def corrections(self) -> Sequence[Correction]:
-        """One for each scan."""
-        return list(compress(self._corrections, self._is_scan))
+        return bool(self.corrections)
 
     def add_sample(self, sample: Sample) -> None:
         self._rows.extend(sample)
@@ -46,8 +39,9 @@ class DiveLog:
             self._known_from.append(now)
         if step.partial:
             return
-        self._corrections.append(correction)
         self._is_scan.append(not step.bridging)
+        if not step.bridging:
+            self.corrections.append(correction)
         if self.example is None or _distortion(step) > _distortion(self.example):
             self.example = step
 
