@@ -9,7 +9,8 @@ import numpy as np
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import InputError
-from auv_slam_common.odometry.history import MAX_VARIANCE, Sample
+from auv_slam_common.findings import Entry, Finding, Severity
+from auv_slam_common.odometry.history import Sample
 from auv_slam_common.records import (
     Beam,
     DepthSample,
@@ -20,19 +21,19 @@ from auv_slam_common.records import (
     Odometry,
     Scan,
 )
-from auv_slam_common.validation.foreign_odometry import ForeignOdometry
+from auv_slam_common.validation.foreign_odometry import ForeignOdometry, upright
 from auv_slam_common.validation.timeline import Timeline
-from auv_slam_nav.dead_reckoning.navigator import UNKNOWN_DEPTH, Navigator
+from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.correction import Correction
 from auv_slam_nav.slam.dive_log import DiveLog
 from auv_slam_nav.slam.estimator import Estimate, Status, Step
 from auv_slam_nav.slam.system import Slam
 from auv_slam_nav.slam.trajectory import Trajectory
-from auv_slam_nav.slam.verdict import Judgement, Verdict
+from auv_slam_nav.slam.verdict import Judgement
 from auv_slam_sonar.scan_builder import ScanBuilder
 
-NO_DEPTH = "No sensor has given a depth, so z counts from the start and may be metres off."
+NO_DEPTH = Entry.NO_DEPTH.found().text
 
 _NAVIGATION = ImuSample, DvlReport, DepthSample
 _BLOCK = 2_000  # readings; each stage runs faster while its code stays in the processor's cache
@@ -56,6 +57,10 @@ class Result:
     mended: Sequence[str] = ()  # those of the warnings that tell of a false input which was put right
     clock_steps: Sequence[tuple[float, float]] = ()  # when all clocks stepped, and by how many seconds
 
+    @property
+    def findings(self) -> Sequence[Finding]:
+        return self.judgement.findings
+
 
 def run_pipeline(measurements: Iterable[Measurement], config: Config) -> Result:
     """If the stream holds odometry, that takes the place of the navigation filter's."""
@@ -64,13 +69,10 @@ def run_pipeline(measurements: Iterable[Measurement], config: Config) -> Result:
         pipeline.add(reading)
         if pipeline.rewound:
             if pipeline.has_scans:
-                sentence = "The recording starts again, and what follows is not used."
-                pipeline.slam.tally.warn("rewinds", sentence)
+                pipeline.slam.tally.report(Entry.RECORDING_REPEATS)
                 break
             pipeline = _LoggedPipeline(config)
-            pipeline.slam.tally.warn(
-                "rewinds", "The clock jumped at the start; what came before is not used."
-            )
+            pipeline.slam.tally.report(Entry.FALSE_START)
     return pipeline.finish()
 
 
@@ -83,20 +85,25 @@ class Pipeline:
     def __init__(self, config: Config, saved: SavedMap | None = None, live: bool = True) -> None:
         """`saved` takes the place of the map that the configuration names. `live` is as for a Timeline."""
         # Another source's odometry is put upright here, so that the filter's own is never turned over.
-        upright = replace(config, nav=replace(config.nav, odometry_z="up"))
-        self.slam = Slam(upright, saved)
+        self.slam = Slam(upright(config), saved)
         self.navigator = Navigator(config)
-        self.builder = ScanBuilder(upright, self.slam.history, pieces=self.slam.pieces)
+        self.builder = ScanBuilder(upright(config), self.slam.history, pieces=self.slam.pieces)
         self.timeline = Timeline(config, self.slam.tally, live)
         self.timeline.tell_gaps_to(self.slam.intake, self.navigator.intake, self.builder.intake)
+        self.slam.clock_offset = lambda: self.timeline.offset
+        self.slam.listen_to("nav_ekf", lambda: self.navigator.tally.findings.values())
+        self.slam.listen_to("scan_builder", lambda: self.builder.tally.findings.values())
         self.odometry: Odometry | None = None  # the latest that `slam` has accepted, in dive time
-        self.has_depth = False  # whether the z of odometry has come to mean something
         self.rewound = False  # whether the data have started again, as those of a looping bag do
         self._foreign = ForeignOdometry(config, self.slam.tally)
         self._has_own_odometry = False
         self._has_dead_reckoned = False
         self._for_slam: list[Measurement] = []  # what the first stage has passed on
         self._block_size = 1  # so many of those are gathered for the second
+
+    @property
+    def has_depth(self) -> bool:
+        return self.slam.has_depth
 
     @property
     def tallies(self) -> tuple[Tally, ...]:
@@ -176,19 +183,9 @@ class Pipeline:
             return
         if is_accepted:
             self.odometry = odometry
-            self.has_depth = self.has_depth or self._tells_depth(odometry)
             if (latest := self.slam.history.latest).time == odometry.time:
                 self._on_sample(latest)
         self._add_scans(self.builder.add_odometry(odometry))
-
-    def _tells_depth(self, odometry: Odometry) -> bool:
-        variance: float = odometry.pose_covariance.item(2, 2)
-        if not self._has_own_odometry:
-            return variance < UNKNOWN_DEPTH
-        if self._foreign.has_depth_sensor:
-            return True
-        # Where the variance says nothing, a z of exactly zero is that of a source which works in the plane.
-        return variance < UNKNOWN_DEPTH if 0 < variance < MAX_VARIANCE else bool(odometry.pose.item(2))
 
     def _add_scans(self, scans: Iterable[Scan], finishing: bool = False) -> None:
         for scan in scans:
@@ -223,8 +220,7 @@ class _LoggedPipeline(Pipeline):
         self._require_every_sensor()
         estimate = self.slam.finish()
         tallies = self.tallies
-        warnings = [sentence for tally in tallies for sentence in tally.warnings.values()]
-        concerns = [sentence for tally in tallies for sentence in tally.concerns.values()]
+        judgement = self.slam.final_judgement(estimate)
         result = Result(
             trajectory=self._from_first_depth(self._log.final(estimate)),
             online=self._log.online(),
@@ -234,14 +230,16 @@ class _LoggedPipeline(Pipeline):
             map=self.slam.saved_map(estimate),
             example=self._log.example,
             counts={name: n for tally in tallies for name, n in tally.counts.items()} | dict(estimate.counts),
-            warnings=list(dict.fromkeys([*estimate.warnings, *warnings])),
+            warnings=list(
+                dict.fromkeys([*(each.sentence for each in judgement.findings), *estimate.warnings])
+            ),
             timings={
                 "total": time.process_time() - self._started,
                 "estimator": sum(self._update_times),
                 "slowest update": max(self._update_times),
             },
-            judgement=self.slam.judge.whole_dive.lowered(Verdict.DOUBTFUL, concerns),
-            mended=[sentence for tally in tallies for sentence in tally.mended.values()],
+            judgement=judgement,
+            mended=[each.sentence for each in judgement.findings if each.severity is Severity.MENDED],
         )
         return _in_output_time(result, self.timeline) if self.timeline.steps else result
 
@@ -272,26 +270,23 @@ class _LoggedPipeline(Pipeline):
 
     def _require_every_sensor(self) -> None:
         counts = self.navigator.tally.counts + self.builder.tally.counts
+        findings = [*self.navigator.tally.findings.values(), *self.builder.tally.findings.values()]
+        findings = [each for each in findings if each.kind not in (Entry.SILENT, Entry.WAS_SILENT)]
         needed = {"sonar": "the sonar"}
         if not self._has_own_odometry:
             needed |= {"imu": "the attitude sensor"}
         if silent := [name for sensor, name in needed.items() if not counts[f"{sensor} readings"]]:
-            causes = [*self.navigator.tally.warnings.values(), *self.builder.tally.warnings.values()]
+            causes = [each.sentence for each in findings]
             raise InputError(" ".join([f"no usable reading from {' or '.join(silent)}.", *causes]))
         if not self.has_scans:
-            if causes := list(self.builder.tally.concerns.values()):
+            if causes := [each.sentence for each in findings if each.is_concern]:
                 raise InputError(" ".join(["the sonar's beams make no sweep.", *causes]))
             raise InputError(
                 "no sweep of the sonar overlaps the navigation data in time; "
                 "`auv-slam check` shows each sensor's span and clock offset"
             )
-        if counts["pressure values invalid"] and not self._first_depth:
-            self.slam.tally.concern("no depth", "The depth sensor never gave a possible depth.")
-        elif not self.has_depth:
-            self.slam.tally.concern("no depth", NO_DEPTH)
         if not self._has_own_odometry and not counts["dvl velocities"]:
-            cause = "The DVL never gave a usable velocity" if counts["dvl readings"] else "There is no DVL"
-            self.slam.tally.warn("no velocity", f"{cause}: only the sonar saw motion.")
+            self.slam.tally.report(Entry.NO_VELOCITY if counts["dvl readings"] else Entry.NO_DVL)
 
 
 def _in_output_time(result: Result, timeline: Timeline) -> Result:
@@ -302,7 +297,11 @@ def _in_output_time(result: Result, timeline: Timeline) -> Result:
         Trajectory(timeline.output_times(each.times), each.poses)
         for each in (result.trajectory, result.online, result.dead_reckoning)
     )
-    last_fix = result.map.last_fix
+
+    def restamped(finding: Finding) -> Finding:
+        span = finding.span and (converted(finding.span[0]), converted(finding.span[1]))
+        return replace(finding, span=span)
+
     return replace(
         result,
         trajectory=trajectory,
@@ -310,6 +309,6 @@ def _in_output_time(result: Result, timeline: Timeline) -> Result:
         dead_reckoning=dead_reckoning,
         estimate=replace(result.estimate, times=timeline.output_times(result.estimate.times)),
         corrections=[replace(each, time=converted(each.time)) for each in result.corrections],
-        map=replace(result.map, last_fix=last_fix and (last_fix[0] + timeline.offset, last_fix[1])),
+        judgement=replace(result.judgement, findings=tuple(map(restamped, result.findings))),
         clock_steps=tuple((converted(time), size) for time, size in timeline.steps),
     )

@@ -6,9 +6,11 @@ from math import inf
 import numpy as np
 
 from auv_slam_common.config import Config
+from auv_slam_common.findings import Entry
 from auv_slam_common.odometry.history import OdometryHistory
 from auv_slam_common.records import Beam, Detections, Odometry, PartialScan, Scan
 from auv_slam_common.validation.intake import JUMP, Intake
+from auv_slam_common.validation.silence import PATIENCE, SilenceWatch
 from auv_slam_sonar.keyframes import KeyframeSelector, Role
 from auv_slam_sonar.pings import PingJoiner
 from auv_slam_sonar.rays import MAX_ECHOES, SonarRays, rays_of_beams, rays_of_detections, thinned
@@ -24,6 +26,7 @@ SONAR_STOPPED = 90.0  # s; longer than beams can lag behind odometry
 _MAX_WAITING_DETECTIONS = 128
 _UPRIGHT_SWEEP = 0.5  # a head whose axis has a smaller vertical part sees no walls
 _UNKNOWN_DEPTH = 25.0  # m²; odometry that states a larger variance has had no depth to go by
+_SLOWEST_DETECTIONS = 30.0  # s from one ready-made scan to the next
 _DETECTIONS_SPACING = 0.24  # s; ready-made scans that come faster are not looked at
 
 
@@ -39,6 +42,7 @@ class ScanBuilder:
         self._config, self._pieces = config, pieces
         self.intake = Intake(config)
         self.tally = self.intake.tally
+        self._silence = SilenceWatch(self.tally, "sonar", is_expected=True)
         self._start(history)
 
     def _start(self, history: OdometryHistory | None = None) -> None:
@@ -62,14 +66,14 @@ class ScanBuilder:
         admitted = self.intake.admit(beam)
         if admitted is None:
             return []
-        last = self._last_beam
+        last, self._silence.heard = self._last_beam, admitted.time
         if last and admitted.time < last.time - JUMP:
             self._forget_after(admitted.time)
         elif last and (
             admitted.time < last.time or (admitted.time == last.time and admitted.angle == last.angle)
         ):
             if not self._cutter.insert(admitted):
-                self.tally.warn("beams dropped", "Sonar beams came twice or too late, and were dropped.")
+                self.tally.report(Entry.BEAMS_OUT_OF_ORDER)
             return []
         self._last_beam = admitted
         if sweep := self._cutter.add(admitted):
@@ -85,22 +89,28 @@ class ScanBuilder:
         admitted = self.intake.admit(detections)
         if admitted is None or (self._last_beam and admitted.time < self._last_beam.time + SONAR_STOPPED):
             return []
+        self._silence.heard = admitted.time
         admitted = self._ping_joiner.add(admitted)
         if admitted is None:
             return []
         if -JUMP < admitted.time - self._last_detections_time < _DETECTIONS_SPACING:
             self.tally.count("scans between keyframes")
             return []
+        # A whole sweep may come as one reading, so two of them must be missed.
+        spacing = (
+            admitted.time - self._last_detections_time
+            if self._last_detections_time > -inf
+            else _SLOWEST_DETECTIONS
+        )
+        self._silence.patience = PATIENCE + 2 * min(max(spacing, 0.0), _SLOWEST_DETECTIONS)
         self._last_detections_time, waiting = admitted.time, self._detections
         while waiting and waiting[-1].time > admitted.time:
             waiting.pop()
-            self.tally.warn(
-                "scans dropped", "The sonar's clock went back; the scans ahead of it were dropped."
-            )
+            self.tally.report(Entry.SONAR_CLOCK_WENT_BACK, what="scans")
         waiting.append(admitted)
         if len(waiting) > _MAX_WAITING_DETECTIONS:
             waiting.popleft()
-            self.tally.warn("scans dropped", "No odometry came for the sonar's scans, so they were dropped.")
+            self.tally.report(Entry.SONAR_WITHOUT_ODOMETRY, what="scans")
         return self._build_covered()
 
     def add_odometry(self, odometry: Odometry) -> list[Scan]:
@@ -110,6 +120,7 @@ class ScanBuilder:
         if self.intake.rewinds != self._rewinds:
             self._start()
         self.history.add(admitted)
+        self._silence.check(admitted.time)
         self._knows_depth = admitted.pose_covariance.item(2, 2) < _UNKNOWN_DEPTH
         stopped = self._last_beam and admitted.time > self._last_beam.time + SONAR_STOPPED
         if stopped and (sweep := self._end_sweep()):
@@ -135,14 +146,12 @@ class ScanBuilder:
         self._sweeps.append(self._end_sweep())
         self._parts.clear()
         while self._sweeps and (not self._sweeps[-1] or self._sweeps[-1][-1].time > time):
-            sentence = "The sonar's clock went back, and the beams ahead of it were dropped."
-            self.tally.warn("beams dropped", sentence, len(self._sweeps.pop()))
+            self.tally.report(Entry.SONAR_CLOCK_WENT_BACK, len(self._sweeps.pop()), what="beams")
 
     def _queue(self, sweep: list[Beam]) -> list[Scan]:
         self._sweeps.append(sweep)
         if len(self._sweeps) > MAX_WAITING_SWEEPS:
-            sentence = "No odometry came for the sonar's beams, so they were dropped."
-            self.tally.warn("beams dropped", sentence, len(self._sweeps.popleft()))
+            self.tally.report(Entry.SONAR_WITHOUT_ODOMETRY, len(self._sweeps.popleft()), what="beams")
         return self._build_covered()
 
     def _build_covered(self) -> list[Scan]:
@@ -177,7 +186,7 @@ class ScanBuilder:
             self.tally.count("beams in too short a sweep", len(beams))
             return None
         if beams[0].time + beams[-1].time <= 2 * self._previous_time:
-            self.tally.warn("beams dropped", "The sonar's clock stood still or went back.", len(beams))
+            self.tally.report(Entry.SONAR_CLOCK_WENT_BACK, len(beams), what="beams")
             return None
         self.tally.count("beams used", len(beams))
         self._part_segmenter = None
@@ -191,7 +200,7 @@ class ScanBuilder:
             self.tally.count("scans outside the odometry")
             return None
         if first + last <= 2 * self._previous_time:
-            self.tally.warn("scans dropped", "The sonar's clock stood still or went back.")
+            self.tally.report(Entry.SONAR_CLOCK_WENT_BACK, what="scans")
             return None
         rays = rays_of_detections(
             detections, self._config.segmentation.min_range, self._config.sonar.range_sigma
@@ -224,8 +233,7 @@ class ScanBuilder:
         origins, directions = beam_rays(sonar, track, rays.times, rays.angles, rays.elevations)
         kept = is_level(directions).nonzero()[0]
         if kind is Scan and len(kept) < LEAST_LEVEL_SHARE * len(directions):
-            sentence = "Many of a sweep's beams pointed up or down, not at walls. Is sonar.rpy right?"
-            self.tally.warn("sweeps far from level", sentence)
+            self.tally.report(Entry.SWEEPS_FAR_FROM_LEVEL)
         # The level echoes of a head that turns in an upright plane are the bottom and the surface.
         if abs(sonar.rotation[2, 2]) < _UPRIGHT_SWEEP and not rays.elevations.any():
             kept = kept[:0]

@@ -4,8 +4,7 @@ import sys
 from itertools import groupby
 
 from auv_slam_common.config import Config
-from auv_slam_common.config.parameters import Spec, describe
-from auv_slam_common.config.vehicle_file import spell
+from auv_slam_common.config.parameters import Spec, describe, spell
 
 _INTRODUCTION = """\
 # Parameters

@@ -116,3 +116,12 @@ def _number(name: str, spec: Spec, raw: object) -> float:
         low, high = spec.limits
         raise ConfigError(f"{name} must be from {low:g} to {high:g} {spec.unit}".rstrip() + f", not {raw}")
     return number
+
+
+def spell(value: object) -> str:
+    """As a person would type it in a vehicle file."""
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(spell, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value + 0:.12g}" if isinstance(value, int | float) else str(value) or '""'

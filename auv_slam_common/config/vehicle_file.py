@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from auv_slam_common.config import Config
-from auv_slam_common.config.parameters import Spec, Value, describe, override
+from auv_slam_common.config.parameters import Spec, describe, override, spell
 from auv_slam_common.diagnostics.tally import log
 from auv_slam_common.errors import ConfigError
 from auv_slam_common.text import excerpt, read_text
@@ -70,15 +70,6 @@ def dump_vehicle(config: Config, changes_only: bool = False) -> str:
             branch = branch.setdefault(group, {})
         branch[leaf] = value
     return yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
-
-
-def spell(value: Value) -> str:
-    """As a person would type it in a vehicle file."""
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(spell, value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return (value or '""') if isinstance(value, str) else f"{value + 0:.12g}"
 
 
 class _Dumper(yaml.SafeDumper):

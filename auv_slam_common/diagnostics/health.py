@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Finding, Severity
 
 SILENCE = 3.0  # s without data, after which a stream is called silent
 MAX_DELAY = 10.0  # s between a stamp and the clock, either way
@@ -17,6 +18,11 @@ class Health:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     values: dict[str, object] = field(default_factory=dict)
+    subjects: dict[str, str] = field(default_factory=dict)  # of the sentences whose figures may change
+
+    def add(self, finding: Finding) -> None:
+        (self.errors if finding.severity is Severity.BAD else self.warnings).append(finding.sentence)
+        self.subjects[finding.sentence] = finding.subject
 
 
 class Stream:
@@ -70,10 +76,10 @@ class TallyWatch:
         self._changes: dict[str, tuple[int, float]] = {}
 
     def report(self, tally: Tally, health: Health, now: float) -> None:
-        warnings, counts = dict(tally.warnings), tally.counts.copy()  # Another thread may add to them.
+        findings, counts = tally.findings, tally.counts.copy()  # Another thread may add to them.
         health.values.update(sorted(counts.items()))
-        for event, sentence in warnings.items():
+        for event, finding in findings.items():
             if event not in self._changes or self._changes[event][0] != counts[event]:
                 self._changes[event] = counts[event], now
-            if event in tally.concerns or now - self._changes[event][1] < WARNING_LIFE:
-                health.warnings.append(sentence)
+            if finding.is_concern or now - self._changes[event][1] < WARNING_LIFE:
+                health.add(finding)

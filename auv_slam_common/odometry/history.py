@@ -11,6 +11,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.geometry import se2
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.odometry.track import Track
@@ -23,6 +24,7 @@ LEAP, TOP_SPEED = 1.0, 3.0  # m and m/s; a greater change of position is a jump 
 YAW_LEAP, TOP_TURN_RATE = 0.1, 1.5  # rad and rad/s; likewise of its heading
 MAX_COAST = 30.0  # s; so long the last velocity is assumed to hold in a gap
 MAX_VARIANCE = 1e4
+UNKNOWN_DEPTH = 10.0**2  # m²; added to the variance of z until a depth has been read
 NO_COMPASS = radians(10.0) ** 2  # a heading of more variance says nothing of north
 FRESH_RADIUS = 2.0  # m; so near to its origin a restarted source still is when it is first heard
 FRESH_YAW = radians(0.5)  # a source that restarts with less than this has begun its heading anew
@@ -185,7 +187,7 @@ class OdometryHistory:
         east, north = (expected - se2.rotate(swing, odom_T_base[:2])).tolist()
         self._track_T_odom = east, north, swing
         self._source_started, self._knows_north = odometry.time, False
-        self._tally.warn("odometry restarts", "The odometry restarted or jumped; the gap was bridged.")
+        self._tally.report(Entry.ODOMETRY_RESTARTS)
 
     def _drift_rate(self, odometry: Odometry) -> float:
         """P (P / q + Δt), the variance that the position gains in a second."""
@@ -212,10 +214,7 @@ class OdometryHistory:
         return stated if 0 < stated < MAX_VARIANCE else self._replaced(self._default_yaw_variance)
 
     def _replaced(self, default: float) -> float:
-        self._tally.warn(
-            "odometry variances replaced",
-            "The odometry states a zero, negative or boundless variance; the vehicle file's is used instead.",
-        )
+        self._tally.report(Entry.ODOMETRY_VARIANCES_REPLACED)
         return default
 
 

@@ -1,6 +1,7 @@
 """The base of the nodes that wrap an algorithm: records in, in order, under the configuration in force."""
 
 import time
+from math import inf
 from typing import ClassVar
 
 from rclpy.serialization import deserialize_message
@@ -10,6 +11,8 @@ from auv_slam_common.config.parameters import override
 from auv_slam_common.diagnostics.health import SILENCE, Health, TallyWatch
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import AuvSlamError, InputError
+from auv_slam_common.findings import Entry
+from auv_slam_common.findings.exchange import write_findings
 from auv_slam_common.messages import cdr, decoding, third_party, topics
 from auv_slam_common.messages.encoding import Encoder, Message
 from auv_slam_common.messages.mounts import StaticFrames
@@ -22,12 +25,15 @@ from auv_slam_common.ros.node import BaseNode
 from auv_slam_common.ros.odometry_topics import settled_topic
 from auv_slam_common.ros.tf import static_sender
 from auv_slam_common.text import excerpt
+from auv_slam_common.validation.foreign_odometry import ForeignOdometry
 from auv_slam_common.validation.intake import Intake
 from auv_slam_common.validation.timeline import Timeline
 
 PERIOD = 0.05  # s between looks at the inbox, and between transforms
 
-# The name of a node, then one line for each of its concerns. pose_slam's verdict allows for them.
+# pose_slam's verdict allows for both. The first holds JSON, and the second a node's name and then a line for
+# each of its concerns.
+FINDINGS = Topic("slam/findings", "std_msgs/msg/String")
 CONCERNS = Topic("slam/concerns", "std_msgs/msg/String")
 
 _ORIENTED_SENSORS = ("sonar", "dvl", "imu")
@@ -43,6 +49,7 @@ class CoreNode(BaseNode):
 
     sensors: ClassVar[tuple[str, ...]] = ()  # whose mounts it publishes, or else waits for on TF
     wants_predictions: ClassVar[bool] = False  # whether each nav/odom is received at once
+    odometry_witnesses: ClassVar[tuple[Topic, ...]] = ()  # what it holds another source's odometry against
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -60,7 +67,9 @@ class CoreNode(BaseNode):
         self._tally_watch = TallyWatch()
         self._send_mounts = static_sender(self) if self.sensors else None
         self._concerns = self.advertise(CONCERNS, wire.LATCHED) if self.sensors else None
-        self._told_concerns: list[str] | None = None
+        self._findings = self.advertise(FINDINGS, wire.LATCHED) if self.sensors else None
+        self._told: tuple[Tally, int] | None = None  # and its revision
+        self._is_odometry_foreign: bool | None = None  # None until some comes
         self._diagnosed = 0.0, time.monotonic()  # ROS time and monotonic time
         self._latest_stamps: dict[Topic, float] = {}
 
@@ -87,6 +96,12 @@ class CoreNode(BaseNode):
         self.every(PERIOD, self._poll)
         self._polling = self.jobs[-1]
         self._restart(self._layered_config())
+
+    def start_again(self) -> None:
+        """Begins a new dive, on the same timeline."""
+        self.start()
+        self._foreign = ForeignOdometry(self.config, self.tally)
+        self.timeline.tell_gaps_to(*self.intakes)
 
     def listen(self, topic: Topic, required: bool = True, patience: float = SILENCE) -> None:
         """A topic that is not required is called silent only once it has been heard."""
@@ -116,7 +131,6 @@ class CoreNode(BaseNode):
         self._follow_sources(now)
         self.inputs.report(health, now)
         self._tally_watch.report(self.tally, health, now)
-        self._tell_concerns()
         if is_before_replay:
             health.summary = "waiting for /clock"
         elif is_paused:
@@ -135,6 +149,7 @@ class CoreNode(BaseNode):
         if arrivals := self._inbox.take():
             self._receive_all(arrivals)
         self.tick()
+        self._tell_findings()
 
     def _receive_all(self, arrivals: list[tuple[Topic, Message]]) -> None:
         self._arrival = time.monotonic()
@@ -150,21 +165,22 @@ class CoreNode(BaseNode):
                     self.streams[topic].note(self._arrival)
                     self.receive_message(topic, message)
             except InputError as error:
-                self.tally.warn("messages malformed", f"A message on {topic.name} was skipped: {error}.")
+                self.tally.report(Entry.MESSAGES_MALFORMED, topic=topic.name, cause=str(error))
         self._note_delays()
 
     def _receive_odometry(self, topic: Topic, data: bytes) -> None:
         frame, odometry = _read_odometry(data)
         if topic == self._settled and not self.is_odometry_settled:
-            self.is_odometry_settled = True
+            self.is_odometry_settled, self._is_odometry_foreign = True, False
             if not self.wants_predictions:
                 self._inbox.unsubscribe(topics.ODOMETRY)
         if topic == topics.ODOMETRY and self.is_odometry_settled:
             self.receive_prediction(odometry)
             return
         if frame != self.config.ros.odom_frame:
-            sentence = f"nav/odom is in the frame {excerpt(frame)}: set ros.odom_frame to that."
-            self.tally.warn("odometry in another frame", sentence)
+            self.tally.report(Entry.ODOMETRY_IN_ANOTHER_FRAME, frame=excerpt(frame))
+        if self._is_odometry_foreign is None:
+            self._identify_odometry()
         self.streams[topics.ODOMETRY].note(self._arrival)
         self.note_odometry(odometry)
         self._pass_on(odometry)
@@ -173,7 +189,24 @@ class CoreNode(BaseNode):
         if not self._unmounted:
             arrival = None if self.is_time_simulated else self._arrival  # A replay may pause or race.
             for released in self.timeline.add(record, arrival):
-                self.receive(released)
+                if checked := self._checked(released):
+                    self.receive(checked)
+
+    def _checked(self, record: Measurement | Scan) -> Measurement | Scan | None:
+        """Another source's odometry is put upright, and held against the vehicle's own sensors."""
+        if not self._is_odometry_foreign:
+            return record
+        if isinstance(record, Odometry):
+            return self._foreign.checked(record)
+        self._foreign.add_reading(record)
+        return record
+
+    def _identify_odometry(self) -> None:
+        """nav_ekf always offers the settled topic, and no other source does."""
+        self._is_odometry_foreign = not self.count_publishers(self._settled.name)
+        if self._is_odometry_foreign:
+            for topic in self.odometry_witnesses:
+                self.listen(topic, required=False, patience=inf)
 
     def _note_delays(self) -> None:
         if self._latest_stamps and (now := self.now()):
@@ -188,15 +221,23 @@ class CoreNode(BaseNode):
         self.inputs.follow_types()
         if types != self.inputs.types:
             self._reconfigure()
-        is_silent = self.is_odometry_settled and self.streams[topics.ODOMETRY].age(now) > SILENCE
-        if is_silent and not self.count_publishers(self._settled.name):
+        is_silent = topics.ODOMETRY in self.streams and self.streams[topics.ODOMETRY].age(now) > SILENCE
+        if is_silent or self._is_odometry_foreign:
+            self._is_odometry_foreign = None  # The source may change, or be discovered late.
+        if is_silent and self.is_odometry_settled and not self.count_publishers(self._settled.name):
             self.is_odometry_settled = False
             self._inbox.subscribe(topics.ODOMETRY, wire.FROM_SENSORS, raw=True)
 
-    def _tell_concerns(self) -> None:
-        if self._concerns and (concerns := list(self.tally.concerns.values())) != self._told_concerns:
-            self._told_concerns = concerns
-            self._concerns.publish(wire.make(CONCERNS.type, data="\n".join([self.get_name(), *concerns])))
+    def _tell_findings(self) -> None:
+        if not (self._findings and self._concerns) or self._told == (self.tally, self.tally.revision):
+            return
+        self._told, name = (self.tally, self.tally.revision), self.get_name()
+        self._findings.publish(
+            wire.make(FINDINGS.type, data=write_findings(name, self.tally.findings.values()))
+        )
+        self._concerns.publish(
+            wire.make(CONCERNS.type, data="\n".join([name, *self.tally.concerns.values()]))
+        )
 
     def _read_descriptions(self, descriptions: list[tuple[Topic, Message]]) -> None:
         for topic, message in descriptions:
@@ -244,6 +285,7 @@ class CoreNode(BaseNode):
             own = [name for name in self.sensors if getattr(config, name).frame != config.ros.base_frame]
             self._send_mounts([self.encoder.mount(self.now() or time.time(), name) for name in own])
         self.start()
+        self._foreign = ForeignOdometry(config, self.tally)
         self.timeline = Timeline(config, self.tally)
         self.timeline.tell_gaps_to(*self.intakes)
         self._polling.period = self.period

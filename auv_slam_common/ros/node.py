@@ -108,9 +108,9 @@ class BaseNode(Node):  # type: ignore[misc]
             text = dump_vehicle(self.settings.file_over(Config()))
             self.advertise(topics.VEHICLE, wire.LATCHED).publish(String(data=text))
 
-    def warn_once(self, sentence: str) -> None:
-        if sentence not in self._warned:
-            self._warned.append(sentence)
+    def warn_once(self, sentence: str, subject: str = "") -> None:
+        if sentence not in self._warned and subject not in self._warned:
+            self._warned.append(subject or sentence)
             self.get_logger().warning(sentence)
 
     def _publish_health(self) -> None:
@@ -118,13 +118,13 @@ class BaseNode(Node):  # type: ignore[misc]
         self.is_time_simulated = bool(self.get_parameter("use_sim_time").value)  # It may be set at any time.
         self.diagnose(health)
         for error in health.errors:
-            if error not in self._errors:
+            if health.subjects.get(error, error) not in self._errors:
                 self.get_logger().error(error)
         if self._errors and not health.errors:
             self.get_logger().info("working again")
-        self._errors = health.errors
+        self._errors = [health.subjects.get(error, error) for error in health.errors]
         for warning in health.warnings:
-            self.warn_once(warning)
+            self.warn_once(warning, health.subjects.get(warning, ""))
         level = DiagnosticStatus.WARN if health.warnings else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if health.errors else level,

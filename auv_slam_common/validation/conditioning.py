@@ -9,6 +9,7 @@ import numpy as np
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.geometry import so3
 from auv_slam_common.records import (
     Beam,
@@ -115,12 +116,10 @@ class Conditioner:
             covariance = self._dvl_covariance(report.bottom_covariance)
             self._has_stated_covariance |= covariance is not None
             if covariance is None and self._has_stated_covariance:
-                sentence = "The DVL's covariance became impossible; that was taken for a loss of lock."
-                self._tally.mend("dvl covariances without lock", sentence)
+                self._tally.report(Entry.DVL_COVARIANCES_WITHOUT_LOCK)
                 bottom = None
             elif covariance is None:
-                sentence = "The DVL states an impossible covariance; its scatter is used instead."
-                self._tally.warn("dvl covariances replaced", sentence)
+                self._tally.report(Entry.DVL_COVARIANCES_REPLACED)
         altitude = self._length("dvl", "altitude", report.altitude)
         depth = self._dvl_depth(self._length("dvl", "depth", report.depth))
         return DvlReport(
@@ -133,8 +132,7 @@ class Conditioner:
             return depth
         self._depths_above_water += 1
         if self._depths_above_water >= PROOF:
-            sentence = "The DVL's depth is above the water, and is not used. Check its unit, sign and zero."
-            self._tally.concern("dvl depths above the water", sentence)
+            self._tally.report(Entry.DVL_DEPTHS_ABOVE_THE_WATER)
         return None
 
     def _velocity(self, time: float, stated: so3.Vector | None, lock: LockMonitor) -> so3.Vector | None:
@@ -213,10 +211,7 @@ class Conditioner:
         return None
 
     def _refuse(self, sensor: str, quantity: str) -> None:
-        self._tally.warn(
-            f"{sensor} values invalid",
-            f"The {sensor} gave a non-finite or impossible {quantity}; such values are skipped.",
-        )
+        self._tally.report(Entry.VALUES_INVALID, sensor=sensor, quantity=quantity)
 
 
 def _with_z_up(odometry: Odometry) -> Odometry:

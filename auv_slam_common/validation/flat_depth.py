@@ -3,6 +3,7 @@
 from math import inf
 
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.validation.repeats import Repeats
 
 FLAT = 0.02  # m; a depth that stays so near to its level is flat
@@ -40,7 +41,7 @@ class FlatDepthMonitor:
             self._changes += 1
             if self._may_be_barometer and (depth > AIR or self._changes > SIGNS_OF_WATER):
                 self._may_be_barometer = False  # It may have been on deck, but is now in the water.
-                self._tally.withdraw("depths of air")
+                self._tally.withdraw(Entry.DEPTHS_OF_AIR.subject)
             self._level, self._flat_since = depth, time
             self._risen = self._sunk = 0.0
             self._is_contradicted = False
@@ -49,17 +50,9 @@ class FlatDepthMonitor:
         if time - self._flat_since < PATIENCE:
             return True
         if self._may_be_barometer and (self._is_pressure or self._repeats.noisy_axes()):
-            self._tally.concern(
-                "depths of air",
-                "The pressure stays that of air, as from a barometer in the hull, so it is not taken for "
-                "depth. Choose the topic of the sensor that is in the water.",
-            )
+            self._tally.report(Entry.DEPTHS_OF_AIR)
         elif self._is_contradicted or (is_stale and time - self._repeats.since > PATIENCE):
-            self._tally.concern(
-                "depths frozen",
-                f"The depth stuck at {depth:.2f} m, as from a sensor that is frozen, blocked or inside the "
-                "hull, and was not used meanwhile.",
-            )
+            self._tally.report(Entry.DEPTHS_FROZEN, depth=depth)
         else:
             return True
         return False

@@ -5,8 +5,10 @@ from math import degrees, hypot, inf, radians
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
+from auv_slam_common.odometry.history import MAX_VARIANCE, UNKNOWN_DEPTH
 from auv_slam_common.records import DepthSample, ImuSample, Odometry
 from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_common.validation.flat_depth import AIR, FlatDepthMonitor
@@ -19,19 +21,26 @@ DEPTH_AGE, IMU_AGE = 2.0, 0.3  # s
 NORTH_TOLERANCE = radians(15.0)
 
 
+def upright(config: Config) -> Config:
+    """For whatever follows a ForeignOdometry, which has already turned the odometry over if need be."""
+    return replace(config, nav=replace(config.nav, odometry_z="up"))
+
+
 class ForeignOdometry:
     def __init__(self, config: Config, tally: Tally) -> None:
         self._tally, self._sensor_height = tally, config.pressure.position[2]
         self._condition = Conditioner(config, tally)
-        self._turns = _TurnComparison(tally)
+        self._turns = _TurnComparison(config, tally)
         # Faults of the depth sensor matter only in that they make it useless here.
-        self._depth_faults = Tally()
+        self._depth_faults = Tally(quiet=True)
         self._condition_depth = Conditioner(config, self._depth_faults)
         self._flat_depths = FlatDepthMonitor(self._depth_faults)
         self._depth = DepthSample(-inf, 0.0)
         self._imu, self._imu_q_base = ImuSample(-inf), so3.conjugate(config.imu.quaternion)
         self._has_compared_north = self._has_wrong_depth = False
         self._z_correction = 0.0
+        self._has_depth = False
+        self._depth_variance = config.pressure.depth_sigma**2
 
     @property
     def has_depth_sensor(self) -> bool:
@@ -47,7 +56,10 @@ class ForeignOdometry:
                 self._depth = depth
 
     def checked(self, stated: Odometry) -> Odometry | None:
-        """With its z axis up, and at the depth sensor's depth if its own is clearly another."""
+        """With its z axis up, and at the depth sensor's depth if its own is clearly another.
+
+        The variance of its z says whether that is a depth at all, as the navigation filter's does.
+        """
         if (odometry := self._condition(stated)) is None:
             return None
         self._turns.add_odometry(odometry)
@@ -56,14 +68,24 @@ class ForeignOdometry:
             error = -self._depth.depth - self._sensor_height - odometry.pose.item(2)
             self._has_wrong_depth |= abs(error) > DEPTH_TOLERANCE and self._depth.depth > AIR
             self._z_correction = error
+        odometry = self._with_depth_variance(odometry)
         if not self._has_wrong_depth:
             return odometry
-        self._tally.mend(
-            "odometry depths replaced", "The odometry's z is not the depth; the pressure's is used."
-        )
+        self._tally.report(Entry.ODOMETRY_DEPTHS_REPLACED)
         pose = odometry.pose.copy()
         pose[2] += self._z_correction
         return replace(odometry, pose=pose)
+
+    def _with_depth_variance(self, odometry: Odometry) -> Odometry:
+        variance = odometry.pose_covariance.item(2, 2)
+        # Where the variance says nothing, a z of exactly zero is that of a source which works in the plane.
+        is_depth = variance < UNKNOWN_DEPTH if 0 < variance < MAX_VARIANCE else bool(odometry.pose.item(2))
+        self._has_depth = self._has_depth or self.has_depth_sensor or is_depth
+        if self._has_depth == (variance < UNKNOWN_DEPTH):
+            return odometry
+        covariance = odometry.pose_covariance.copy()
+        covariance[2, 2] = self._depth_variance if self._has_depth else UNKNOWN_DEPTH
+        return replace(odometry, pose_covariance=covariance)
 
     def _compare_north(self, odometry: Odometry) -> None:
         orientation = self._imu.orientation
@@ -72,17 +94,15 @@ class ForeignOdometry:
         self._has_compared_north = True
         heading = so3.rpy_from_quaternion(so3.multiply(orientation, self._imu_q_base))[2]
         if (apart := abs(wrap(heading - odometry.pose.item(5)))) > NORTH_TOLERANCE:
-            sentence = (
-                f"The odometry's heading is {degrees(apart):.0f}° from the IMU's; north is the odometry's."
-            )
-            self._tally.warn("odometry north", sentence)
+            self._tally.report(Entry.ODOMETRY_NORTH, degrees=degrees(apart))
 
 
 class _TurnComparison:
     """The gyro is read about the accelerometer's up, so the IMU's own mount and world frame do not matter."""
 
-    def __init__(self, tally: Tally) -> None:
+    def __init__(self, config: Config, tally: Tally) -> None:
         self._tally = tally
+        self._mend = {"nav.odometry_z": "down" if config.nav.odometry_z == "up" else "up"}
         self._imu_time = -inf
         self._gyro_turn = 0.0
         self._window_start = -inf, 0.0  # a time, and the odometry's yaw
@@ -105,7 +125,4 @@ class _TurnComparison:
             self._opposite += shared if turn * self._gyro_turn < 0 else -shared
         self._window_start, self._gyro_turn = (odometry.time, yaw), 0.0
         if self._opposite > PROOF:
-            sentence = "The odometry turns the opposite way to the gyro. If its y points right and its z down"
-            self._tally.concern(
-                "odometry mirrored", f"{sentence}, set `nav.odometry_z: down`, and otherwise `up`."
-            )
+            self._tally.add(Entry.ODOMETRY_MIRRORED.found(None, self._mend))

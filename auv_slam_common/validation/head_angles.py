@@ -5,9 +5,13 @@ from math import tau
 from statistics import median
 
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 
 LEAST_STEP = 0.2  # of a degree or a gradian; a head that turns so many radians a ping would leave gaps
 BEAMS = 450  # A whole turn, if the steps are single gradians.
+
+_GRADIANS = {"sonar.angle_scale": -0.015708, "sonar.angle_offset": 180}  # as a Ping360 counts them
+_DEGREES = {"sonar.angle_scale": 0.0174533}
 
 
 class HeadAngleMonitor:
@@ -29,10 +33,11 @@ class HeadAngleMonitor:
         if step < LEAST_STEP or not 2 * tau < span <= 400:
             return
         are_whole = all(abs(each - round(each)) < 1e-3 for each in angles)
-        gradians = "`sonar.angle_scale: -0.015708` and `sonar.angle_offset: 180` for a Ping360's gradians"
-        degrees = "`sonar.angle_scale: 0.0174533` for degrees (negative if they run clockwise)"
-        mends = gradians if span > 360 else f"{gradians}, or {degrees}" if are_whole else degrees
-        sentence = (
-            f"The head angles run from {min(angles):.0f} to {max(angles):.0f}, so they are not radians."
-        )
-        self._tally.concern("head angles not in radians", f"{sentence} Set {mends}.")
+        figures = {"least": min(angles), "most": max(angles)}
+        if span > 360:
+            finding = Entry.HEAD_ANGLES_NOT_IN_RADIANS.found(None, _GRADIANS, unit="gradians", **figures)
+        elif are_whole:
+            finding = Entry.HEAD_ANGLES_IN_UNKNOWN_UNIT.found(**figures)
+        else:
+            finding = Entry.HEAD_ANGLES_NOT_IN_RADIANS.found(None, _DEGREES, unit="degrees", **figures)
+        self._tally.add(finding)

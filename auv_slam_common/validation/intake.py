@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.records import Beam, Detections, ImuSample, Odometry
 from auv_slam_common.validation.conditioning import SENSOR_NAMES, Conditioner, M
 
@@ -50,7 +51,7 @@ class Intake:
         """The reading, corrected as the vehicle file says, or None if it must not be used."""
         kind = type(reading)
         if not 0.0 < reading.time < MAX_TIME:
-            self._refuse(kind, "invalid", "a zero, negative or non-finite time stamp")
+            self._refuse(kind, Entry.STAMPS_INVALID)
             return None
         corrected: M | None = self._conditions[kind](reading)
         if corrected is None:
@@ -60,12 +61,13 @@ class Intake:
         elif not self._is_timely(kind, corrected.time):
             return None
         self.tally.counts[_COUNTERS[kind]] += 1
+        self.tally.now = corrected.time
         return corrected
 
     def _is_timely(self, kind: type, time: float) -> bool:
         latest = self._latest.get(kind, time - JUMP / 2)
         if time == latest and kind is not Beam:  # Beams are told apart by their angles.
-            self._refuse(kind, "repeated", "the same time stamp twice")
+            self._refuse(kind, Entry.STAMPS_REPEATED)
             return False
         if abs(time - latest) > JUMP:
             if not self._is_real_jump(kind, time, latest):
@@ -81,7 +83,7 @@ class Intake:
     def _end_run(self, kind: type) -> None:
         """Only once they have come to nothing are its stamps known to have been wild."""
         if run := self._runs.pop(kind, None):
-            self._refuse(kind, "wild", "a time stamp far from the others", run.count)
+            self._refuse(kind, Entry.STAMPS_WILD, run.count)
 
     def _is_real_jump(self, kind: type, time: float, latest: float) -> bool:
         if kind is Detections and 0 < time - latest <= WITNESS_SPACING:
@@ -106,13 +108,10 @@ class Intake:
             self.rewinds += 1
             self._latest.clear()
             way = "back" if jump < 0 else "ahead"
-            self.tally.warn("clock jumps", f"The clock jumped {way} by {abs(jump):.0f} s.")
+            self.tally.report(Entry.CLOCK_JUMPS, way=way, seconds=abs(jump))
 
     def _is_new(self, kind: type) -> bool:
         return self.tally.counts[_COUNTERS[kind]] < WITNESSES
 
-    def _refuse(self, kind: type, fault: str, what: str, number: int = 1) -> None:
-        sensor = SENSOR_NAMES[kind]
-        self.tally.warn(
-            f"{sensor} stamps {fault}", f"The {sensor} gave {what}; such readings are skipped.", number
-        )
+    def _refuse(self, kind: type, fault: Entry, number: int = 1) -> None:
+        self.tally.report(fault, number, sensor=SENSOR_NAMES[kind])

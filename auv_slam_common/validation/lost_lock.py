@@ -3,6 +3,7 @@
 from math import hypot, inf
 
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.geometry.so3 import Vector
 from auv_slam_common.validation.repeats import Repeats
 
@@ -32,8 +33,7 @@ class LockMonitor:
         if not self._repeats.is_stale(time, velocity) or self._repeats.noisy_axes() < 2:
             return True
         if time - self._repeats.since > REPORT_AFTER:
-            sentence = "The DVL kept repeating its last velocity; that was taken for a loss of lock."
-            self._tally.mend("dvl velocities repeated", sentence)
+            self._tally.report(Entry.DVL_VELOCITIES_REPEATED)
         return False
 
     def _is_true_zero(self, time: float) -> bool:
@@ -44,8 +44,7 @@ class LockMonitor:
         if lasted < self._zeros_believed_for:
             return True
         if self._was_moving:
-            sentence = "The DVL's velocity dropped to exactly zero; that was taken for a loss of lock."
-            self._tally.mend("dvl velocities zero", sentence)
+            self._tally.report(Entry.DVL_VELOCITIES_ZERO)
         else:
             self._tally.count("dvl velocities zero at rest")
         return False

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from auv_slam_common.config.sensors import PASCALS, Pressure
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 
 GRAVITY = 9.80665  # m/s²
 ATMOSPHERE = Pressure().surface
@@ -19,8 +20,6 @@ GREATEST_NOISE = 0.4  # m
 PROOF = 5  # impossible readings, more than there were possible ones since
 TOLERABLE_LEAPS = 0.15  # for each reading that is no leap
 DENSITY_MATTERS = 40.0  # m; deeper, fresh and sea water differ by over a metre
-
-_EVENT = "pressure scale"
 
 
 class _Scale(NamedTuple):
@@ -76,14 +75,12 @@ class PressureGauge:
         if abs(depth - last) > GREATEST_NOISE + FASTEST_DESCENT * abs(time - then):
             self._leaps += 1
             if self._leaps > 2 * PROOF:
-                sentence = "The depth keeps changing faster than a vehicle can. Is `pressure.unit` right?"
-                self._tally.concern("depths erratic", sentence)
+                self._tally.report(Entry.DEPTHS_ERRATIC)
         elif self._leaps > 0:
             self._leaps -= TOLERABLE_LEAPS
         if depth > DENSITY_MATTERS and self._assumes_sea_water:
             self._assumes_sea_water = False
-            sentence = "Depths are for sea water. In fresh water, set `pressure.density: 1000`."
-            self._tally.warn("water density", sentence)
+            self._tally.report(Entry.WATER_DENSITY)
 
     def _depth(self, reading: float, scale: _Scale) -> float:
         """The hydrostatic equation: depth = (p − p_surface) / (density g)."""
@@ -91,10 +88,7 @@ class PressureGauge:
 
     def _lower_the_surface(self, reading: float) -> float:
         self._scale = self._scale._replace(surface=reading * PASCALS[self._scale.unit])
-        self._report(
-            f"The pressure fell to {self._scale.surface:.0f} Pa, which would be above the water. On a high "
-            "lake, set `pressure.surface` to the reading in air; for gauge pressure, `pressure.surface: 0`."
-        )
+        self._tally.revise(Entry.PRESSURE_BELOW_SURFACE.found(pascals=self._scale.surface))
         return 0.0
 
     def _guess(self, time: float, reading: float, guesses: list[_Scale]) -> float | None:
@@ -109,22 +103,13 @@ class PressureGauge:
         ]
         if not guesses:
             if best or then == -inf:
-                self._report(
-                    f"A pressure of {reading:.4g} gives no possible depth, so it is not used. "
-                    "Set `pressure.unit` and `pressure.surface`."
-                )
+                self._tally.revise(Entry.PRESSURE_IMPOSSIBLE.found(reading=reading))
             return None
         if guesses[0] != best:
             unit, surface = guesses[0]
-            settings = [f"`pressure.unit: {unit}`"] * (unit != self._scale.unit)
-            settings += [f"`pressure.surface: {surface:.0f}`"] * (surface != self._scale.surface)
-            self._report(
-                f"The pressure gives an impossible depth, so it was taken for "
-                f"{'absolute' if surface else 'gauge'} pressure in {unit}. "
-                f"If that is right, set {' and '.join(settings)}."
-            )
+            settings: dict[str, object] = {"pressure.unit": unit} if unit != self._scale.unit else {}
+            if surface != self._scale.surface:
+                settings["pressure.surface"] = surface
+            zero = "absolute" if surface else "gauge"
+            self._tally.revise(Entry.PRESSURE_SCALE_GUESSED.found(None, settings, zero=zero, unit=unit))
         return self._depth(reading, guesses[0])
-
-    def _report(self, sentence: str) -> None:
-        self._tally.withdraw(_EVENT)
-        self._tally.concern(_EVENT, sentence)

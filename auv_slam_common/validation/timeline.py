@@ -15,6 +15,7 @@ held for a second, and what happens meanwhile tells the cause:
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import pairwise
 from math import inf
 from statistics import median
@@ -25,6 +26,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry, Severity
 from auv_slam_common.records import Measurement, Odometry, Scan
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
 from auv_slam_common.validation.continuity import Continuity, continuity, signature
@@ -261,8 +263,8 @@ class Timeline:
         for intake in self._intakes:
             intake.expect_gap_until(end)
         if length > JUMP:
-            report = self._tally.concern if length > LONG_GAP else self._tally.warn
-            report("data gaps", f"No sensor gave data for {length:.0f} s; the motion meanwhile is a guess.")
+            gap = Entry.DATA_GAP.found((end - length, end), seconds=length)
+            self._tally.add(replace(gap, severity=Severity.DOUBTFUL) if length > LONG_GAP else gap)
 
     def _follow_some_clocks(self, stream: _Stream, leaping: list[_Stream], steady: list[_Stream]) -> None:
         ahead = stream.time_of(stream.held[-1][0]) - stream.lead - max(each.time for each in steady)
@@ -271,7 +273,9 @@ class Timeline:
         is_majority = sum(each.is_fast for each in leaping) > len(steady)
         stepped = [each for each in self._streams.values() if each not in steady] if is_majority else leaping
         # A sensor that restarts is silent for a while, and then only the others can tell the time.
-        was_silent = abs(ahead - stream.leap) > self._least_step + min(each.period for each in steady)
+        # Others that merely lag, as odometry does in a fast replay, tell nothing of the kind.
+        missed = stream.leap - ahead - max(stream.lead, 0.0)
+        was_silent = missed > self._least_step + min(each.period for each in steady)
         self._step(stepped, leaping, ahead if was_silent else None)
 
     def _has_started_again(self, leaping: list[_Stream], size: float) -> bool:
@@ -283,8 +287,7 @@ class Timeline:
         evidence = _continuities(leaping)
         if Continuity.BROKEN in evidence:
             if size < -JUMP:
-                sentence = "The clock went back while the data broke off; the motion meanwhile is unknown."
-                self._tally.concern("data gaps", sentence)
+                self._tally.report(Entry.DATA_BROKE_OFF)
             return size < -JUMP
         if size < 0:
             return True
@@ -303,10 +306,10 @@ class Timeline:
         for stream in stepped:
             stream.offset = after + (stream.offset - before)
         whose = " and the ".join(dict.fromkeys(each.name for each in stepped))
-        clocks = "All clocks" if len(stepped) == len(self._streams) else f"The clock of the {whose}"
+        kind = Entry.ALL_CLOCKS_STEPPED if len(stepped) == len(self._streams) else Entry.CLOCK_STEPPED
         way = "ahead" if after > before else "back"
-        sentence = f"{clocks} stepped {way} by {abs(after - before):.1f} s; the step was taken out."
-        self._tally.mend("clock steps", sentence)
+        self._tally.count(kind.subject)
+        self._tally.revise(kind.found((when, when), sensors=whose, way=way, seconds=abs(after - before)))
 
         votes = Counter(
             each.offset for each in self._streams.values() if each.is_fast and each.time > when - JUMP

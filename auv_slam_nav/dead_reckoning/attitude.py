@@ -5,6 +5,7 @@ from math import atan2, cos, dist, hypot, inf, pi, radians, sin
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.geometry.so3 import Vector
@@ -119,22 +120,20 @@ class AttitudeEstimator:
         if gyro == _STILL:
             if not (attitude and last and dist(attitude[:2], last[:2]) > 1e-6):
                 return False
-            sentence = "The gyro reads exactly zero while the vehicle tilts, and is taken to be absent."
-            self._tally.warn("gyro readings zero", sentence)
+            self._tally.report(Entry.GYRO_READINGS_ZERO)
             return True
         # The mean of equal readings may differ in its last bits with their number.
         coarse = gyro[0] + 4096, gyro[1] + 4096, gyro[2] + 4096
         if not self._gyro_repeats.is_stale(time, coarse):
             return False
         if attitude != last and time - self._gyro_repeats.since > STUCK_FOR:
-            self._tally.mend("gyro readings repeated", "The gyro kept repeating itself, and was not used.")
+            self._tally.report(Entry.GYRO_READINGS_REPEATED)
         return True
 
     def _bear_stuck_sensor(self, time: float, interval: float) -> None:
         self.coast(interval)
         if time - self._gyro_repeats.since > STUCK_FOR:
-            sentence = "The attitude sensor kept repeating its last reading; the heading is a guess."
-            self._tally.concern("imu readings repeated", sentence)
+            self._tally.report(Entry.IMU_READINGS_REPEATED)
 
     def _take_gyro(
         self, time: float, gyro: Vector, interval: float, attitude: Vector | None, last: Vector | None

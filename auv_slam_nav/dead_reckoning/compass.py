@@ -4,6 +4,7 @@ from math import inf, pi, radians, sqrt
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_nav.dead_reckoning.compass_guard import DISTURBANCE_TIME, CompassGuard
@@ -119,7 +120,7 @@ class Compass:
             if not self._has_changed:
                 self.gate.start_over()
                 self._first_heard = time
-                self._tally.withdraw("no north")
+                self._tally.withdraw(Entry.NO_NORTH.subject)
         self.is_frozen = self.may_be_frozen = False
         self._has_changed, self._unchanged = True, None
 
@@ -127,15 +128,8 @@ class Compass:
         self._missing_for += interval
         if self._missing_for < REPORT_AFTER:
             return
-        cause = "The IMU's heading is frozen" if self.is_frozen else "The IMU gives no heading"
-        if self._has_changed:
-            sentence = f"{cause} for part of the dive, in which the gyro and the sonar keep the heading."
-            self._tally.mend("headings missing", sentence)
-        else:
-            sentence = (
-                f"{cause}, so the gyro and the sonar keep it, and north is the start's, not the Earth's."
-            )
-            self._tally.mend("no north", sentence)
+        kind = Entry.HEADINGS_MISSING if self._has_changed else Entry.NO_NORTH
+        self._tally.report(kind, state="frozen" if self.is_frozen else "missing")
 
     def _note_jump(self, time: float, jump: float, orientation: so3.Quaternion) -> None:
         if self._reset and abs(wrap(self._reset + jump)) < self._least_reset / 2:
@@ -154,16 +148,12 @@ class Compass:
             self._jump, self._jump_proven_at = 0.0, inf
             filter.update(heading, self._turn_rate, self._noise)
             return
-        sentence = "The compass disagreed with the gyro, and was set aside meanwhile."
-        self._tally.warn("compass rejections", sentence)
+        self._tally.report(Entry.COMPASS_REJECTIONS)
         error = wrap(heading - filter.yaw)
         allowed = self._gate * sqrt(self._sigma**2 + filter.yaw_variance)
         is_all_jump = abs(self._jump) > self._least_reset / 2 and abs(wrap(error - self._jump)) < allowed
         if time > self._jump_proven_at and is_all_jump:
-            sentence = (
-                "The IMU's heading was reset in mid-dive; the jump was taken out, and north stays as it was."
-            )
-            self._tally.mend("heading resets", sentence)
+            self._tally.report(Entry.HEADING_RESETS)
             self._take_reset(self._reset + self._jump)
         elif self._reset and abs(wrap(error + self._reset)) < self._sigma < self._least_reset < abs(error):
             self._take_reset(0.0)  # It was a disturbance after all, and has faded.

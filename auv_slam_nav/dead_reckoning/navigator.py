@@ -9,22 +9,24 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
+from auv_slam_common.findings import Entry
 from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
+from auv_slam_common.odometry.history import UNKNOWN_DEPTH
 from auv_slam_common.records import DepthSample, DvlReport, ImuSample, Odometry
 from auv_slam_common.validation.conditioning import SENSOR_NAMES, M
 from auv_slam_common.validation.intake import Intake
+from auv_slam_common.validation.silence import SilenceWatch
 from auv_slam_nav.dead_reckoning.attitude import AttitudeEstimator
 from auv_slam_nav.dead_reckoning.extrapolation import MAX_LEAD, advanced
 from auv_slam_nav.dead_reckoning.heading_filter import NO_NORTH
-from auv_slam_nav.dead_reckoning.motion import MotionEstimator
+from auv_slam_nav.dead_reckoning.velocity_fusion import MotionEstimator
 
 MAX_AGE = 2.0  # s; an older velocity or depth is no longer the present one
 IMU_SILENCE = 1.0  # s; after this the DVL's reports drive the filter
 MAX_INTERVAL = 30.0  # s; across a longer silence nothing is predicted further
 MAX_WAITING = 5_000
 GRID_PULL = 0.02
-UNKNOWN_DEPTH = 10.0**2  # m²; added to the variance of z until a depth has been read
 
 # Errors of a DVL's mount and scale never average out, and no filter can see them.
 MISALIGNMENT_SIGMA = radians(4.0)
@@ -60,6 +62,8 @@ class Navigator:
         self._longest_step = max(IMU_SILENCE, 1.6 * self._period)
         self.intake = Intake(config)
         self.tally = self.intake.tally
+        self._imu_silence = SilenceWatch(self.tally, "attitude sensor", is_vital=True)
+        self._dvl_silence = SilenceWatch(self.tally, "DVL")
         self._start()
 
     def _start(self) -> None:
@@ -86,13 +90,15 @@ class Navigator:
         if admitted is None:
             return []
         if isinstance(admitted, ImuSample):
-            self._unaccompanied_since = inf
+            self._unaccompanied_since, self._imu_silence.heard = inf, admitted.time
             if admitted.time <= self._time:
                 self._too_late("imu")
                 return []
             _enqueue(self._inertial, admitted)
             until = self._inertial[-1].time - self._window
             return self._advance(until) if until >= self._earliest else []
+        if isinstance(admitted, DvlReport):
+            self._dvl_silence.heard = admitted.time
         if admitted.time < self._time - MAX_AGE:
             self._too_late(SENSOR_NAMES[type(admitted)])
             return []
@@ -138,8 +144,7 @@ class Navigator:
             return []
         odometry = self.flush()
         if time >= self._earliest:
-            sentence = "The attitude sensor fell silent; the heading is a guess."
-            self.tally.warn("steps without attitude", sentence)
+            self.tally.report(Entry.STEPS_WITHOUT_ATTITUDE)
             del self._inertial[:]
             self._attitude.coast(time - self._time)
             odometry.append(self._finish_step(time, time - self._time, readings=1))
@@ -169,6 +174,8 @@ class Navigator:
         while self._waiting and self._waiting[0].time <= time:
             self._apply(self._waiting.pop(0))
         self._motion.watch_depth(time)
+        self._imu_silence.check(time)
+        self._dvl_silence.check(time)
         self._latest = self._odometry(*by_heading)
         return self._latest
 
@@ -213,7 +220,7 @@ class Navigator:
         return Odometry(self._time, table[0], table[1], table[2:8], table[8:])
 
     def _too_late(self, sensor: str) -> None:
-        self.tally.warn(f"{sensor} readings late", f"Readings of the {sensor} came too late to be used.")
+        self.tally.report(Entry.READINGS_LATE, sensor=sensor)
 
 
 def _enqueue(queue: list[M], reading: M) -> None:

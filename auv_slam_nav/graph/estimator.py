@@ -1,5 +1,6 @@
 """The graph estimator, step by step. docs/graph.md states its cost function."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -7,21 +8,22 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Estimation, Finding
 from auv_slam_common.geometry import se2
 from auv_slam_common.records import GpsFix
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.compass import CompassHealth, CompassModel
-from auv_slam_nav.graph.factors import Factors, Kind
-from auv_slam_nav.graph.front_end import LOCAL_HOPS, FrontEnd
-from auv_slam_nav.graph.gps import GpsModel
-from auv_slam_nav.graph.keyframes import Keyframes
+from auv_slam_nav.graph.factors.gps import GpsModel
+from auv_slam_nav.graph.factors.north import CompassModel
+from auv_slam_nav.graph.front_end.registration import Registration
+from auv_slam_nav.graph.front_end.scan_to_graph import LOCAL_HOPS, FrontEnd
+from auv_slam_nav.graph.front_end.tracking import SweepTracker
 from auv_slam_nav.graph.loops import Closure, LoopCloser
-from auv_slam_nav.graph.prior_map import PriorMap
-from auv_slam_nav.graph.pruning import Pruner
-from auv_slam_nav.graph.registration import Registration
-from auv_slam_nav.graph.relocalization import ANYWHERE
-from auv_slam_nav.graph.smoother import OUTLIER_WEIGHT, Smoother
-from auv_slam_nav.graph.tracking import SweepTracker
+from auv_slam_nav.graph.map.keyframes import Keyframes
+from auv_slam_nav.graph.map.prior_map import PriorMap
+from auv_slam_nav.graph.map.pruning import Pruner
+from auv_slam_nav.graph.map.relocalization import ANYWHERE
+from auv_slam_nav.graph.solver.factors import Factors, Kind
+from auv_slam_nav.graph.solver.smoother import OUTLIER_WEIGHT, Smoother
 from auv_slam_nav.graph.uncertainty import radial_sigma, with_unobservable_errors
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.estimator import (
@@ -32,7 +34,7 @@ from auv_slam_nav.slam.estimator import (
     Status,
     Step,
 )
-from auv_slam_nav.slam.evidence import ScanEvidence
+from auv_slam_nav.slam.scan_evidence import ScanEvidence
 
 CONVERGED = 5.0  # in range sigmas; a smaller step leaves nothing that the next scan's solve will not finish
 LOOP_SCANS = 25  # a match across more scans than this is shown as a loop closure
@@ -66,6 +68,7 @@ class GraphEstimator(Estimator):
         self._blind_time = 0.0
 
     def update(self, step: Step) -> PoseEstimate:
+        self._tally.now = step.scan.time
         # Predict the scan's pose from dead reckoning.
         node, starts_chain = self._predict(step)
         # Deskew the scan, and estimate a normal at each of its points.
@@ -117,10 +120,25 @@ class GraphEstimator(Estimator):
                 loops=smoother.nodes[self._loop_closures(smoother.weights > OUTLIER_WEIGHT).keys, :2],
                 calibration=v.calibration(self.config, smoother.shared, self._shared_sigmas()),
                 counts=self._counts(),
-                warnings=self._warnings(),
+                warnings=[each.sentence for each in self.findings()],
                 odometry_fit=self._front_end.motion.fit(smoother.nodes[self._nodes, v.BIAS], smoother.shared),
             )
         return self._map.with_map(estimate, self._shared_sigmas())
+
+    def findings(self) -> list[Finding]:
+        findings = [*self._tally.findings.values(), *self._map.findings(), *self._gps.findings()]
+        if self._blind_time > NOTABLE_BLINDNESS:
+            findings.append(Estimation.NOTHING_TO_MATCH.found(seconds=self._blind_time))
+        if fault := self._compass.health.value:
+            findings.append(fault.found())
+        if self._nodes:
+            findings += v.disagreements(self._smoother.shared, self._shared_sigmas())
+        return findings
+
+    def finished(self) -> Estimate:
+        twin = deepcopy(self, {id(scan): scan for scan in self._keyframes.scans()})  # Scans never change.
+        twin.finish()
+        return twin.estimate()
 
     def finish(self) -> None:
         if self._nodes and self._compass.turn_to_north():
@@ -201,6 +219,7 @@ class GraphEstimator(Estimator):
             Status.LOST if relocalizer.lost else status,
             evidence=self._evidence(step, pose, match, closure),
             confirmed=relocalizer.confirmed,
+            is_on_earth=self._gps.origin is not None,
             odometry_errors=motion.errors(
                 motion.last, values[v.BIAS], bias_covariance, self._smoother.shared
             ),
@@ -211,7 +230,7 @@ class GraphEstimator(Estimator):
         self, step: Step, pose: Array, match: Registration | None, closure: Closure | None
     ) -> ScanEvidence:
         front_end, nodes = self._front_end, self._smoother.nodes
-        forward, sideways, _ = np.sqrt(front_end.motion.noise.error_variances).tolist()
+        forward, sideways, turn = np.sqrt(front_end.motion.noise.error_variances).tolist()
         is_placed = self._map.relocalizer.confirmed
         return ScanEvidence(
             saw_walls=front_end.saw_walls,
@@ -226,6 +245,8 @@ class GraphEstimator(Estimator):
             interval=step.scan.time - step.scan.previous_time,
             closed_loop=closure is not None,
             ambiguous=front_end.matcher.is_ambiguous,
+            turn_error=turn,
+            time=step.scan.time,
             contradicts_map=self._loops.is_map_contradicted,
         )
 
@@ -249,17 +270,3 @@ class GraphEstimator(Estimator):
             + int(np.sum(~inliers & (kinds == Kind.COMPASS))),
             "scans in the map": len(self._keyframes.nodes),
         }
-
-    def _warnings(self) -> list[str]:
-        warnings = list(self._tally.warnings.values())
-        if self._blind_time > NOTABLE_BLINDNESS:
-            warnings.append(
-                f"For {self._blind_time:.0f} s the sonar saw nothing to match, as in open water: "
-                "there the estimate is dead reckoning."
-            )
-        if self._compass.health is not CompassHealth.SOUND:
-            warnings.append(self._compass.health.value)
-        warnings += self._map.warnings()
-        if self.config.gps.use and not self._tally.counts["gps fixes used"]:
-            warnings.append("GPS was asked for, but there was no usable fix.")
-        return warnings

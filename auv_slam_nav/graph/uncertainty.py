@@ -4,7 +4,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array, outer
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.solver.smoother import Smoother
 from auv_slam_nav.slam.estimator import north_covariance
 
 SOUND_SPEED_SIGMA = 0.007  # the error of scale that the DVL and the sonar have in common

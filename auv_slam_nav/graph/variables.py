@@ -10,6 +10,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
+from auv_slam_common.findings import Estimation, Finding
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_nav.slam.estimator import Calibration
 
@@ -35,6 +36,9 @@ EARLY_SCANS_PULL = 0.07  # share of a value: the first scans were matched before
 LATENCY_MODEL_SIGMA = 0.06  # s; it shows only in turns, where the gyro's own errors do too
 SCALE_SIGMA = 0.035
 DECLINATION_SIGMA = radians(5.0)
+
+# A calibration past these limits is no workshop tolerance. The graph has absorbed some other mistake.
+GREATEST_DVL_YAW, GREATEST_SCALE = radians(12.0), 0.1
 
 
 def velocity_gain(shared: Array) -> complex:
@@ -83,3 +87,12 @@ def calibration(config: Config, shared: Array, sigmas: Array) -> dict[str, Calib
         for index, (name, factor, unit, entry, mended) in reports.items()
         if told[index]
     }
+
+
+def disagreements(shared: Array, sigmas: Array) -> list[Finding]:
+    yaw, scale, findings = abs(np.arcsin(np.clip(shared[DVL_YAW], -1, 1))), abs(shared.item(SCALE)), []
+    if yaw - np.hypot(sigmas[DVL_YAW], EARLY_SCANS_PULL * yaw) > GREATEST_DVL_YAW:
+        findings.append(Estimation.DIRECTIONS_DISAGREE.found(degrees=degrees(yaw)))
+    if scale - np.hypot(sigmas[SCALE], EARLY_SCANS_PULL * scale) > GREATEST_SCALE:
+        findings.append(Estimation.DISTANCES_DISAGREE.found(percent=100 * scale))
+    return findings

@@ -77,7 +77,7 @@ class Mapper:
     def save(self, with_grid: bool) -> None:
         """A failure is left in `save_error`: a full disk must not end the navigation."""
         assert self.folder
-        started, estimate = time.thread_time(), self._current_estimate()
+        started, estimate = time.thread_time(), self.slam.final_estimate()
         try:
             self.folder.save(self.slam.saved_map(estimate))
             if with_grid:
@@ -98,7 +98,7 @@ class Mapper:
         file, image, description = (Path(f"{stem}.{suffix}") for suffix in ("auvmap", "pgm", "yaml"))
         if not overwrite and (taken := next(filter(Path.exists, (file, image, description)), None)):
             raise OutputError(f"{taken} exists: choose another name, or set overwrite")
-        if not (estimate := self._current_estimate()).views:
+        if not (estimate := self.slam.final_estimate()).views:
             raise OutputError("the map is empty")
         save_map(file, self.slam.saved_map(estimate))
         grid = draw_grid(estimate.views, self._config.grid)

@@ -22,8 +22,9 @@ class NavEkf(CoreNode):
 
     def __init__(self) -> None:
         super().__init__("nav_ekf")
-        self._odometry = self.advertise(topics.ODOMETRY)
+        # By this topic the other nodes know the odometry for ours, so they must discover it first.
         self._settled_odometry = self.advertise(settled_topic(self))
+        self._odometry = self.advertise(topics.ODOMETRY)
         self._tf = MovingFrame(self)
         self.begin()
 

@@ -18,7 +18,9 @@ from auv_slam_common.config.parameters import override
 from auv_slam_common.diagnostics.freshness import MAX_AGE, Freshness
 from auv_slam_common.diagnostics.health import Health
 from auv_slam_common.diagnostics.tally import Tally
-from auv_slam_common.errors import ConfigError, OutputError
+from auv_slam_common.errors import ConfigError, InputError, OutputError
+from auv_slam_common.findings import Entry, Estimation, Finding, Remark
+from auv_slam_common.findings.exchange import read_findings
 from auv_slam_common.geometry.geodesy import to_geodetic
 from auv_slam_common.messages import cdr, decoding, topics
 from auv_slam_common.messages.encoding import Message
@@ -26,10 +28,11 @@ from auv_slam_common.messages.topics import Topic
 from auv_slam_common.odometry.history import TOP_SPEED
 from auv_slam_common.records import DvlReport, Measurement, Odometry, Scan
 from auv_slam_common.ros import wire
-from auv_slam_common.ros.core_node import CONCERNS, CoreNode
+from auv_slam_common.ros.core_node import CONCERNS, FINDINGS, CoreNode
 from auv_slam_common.ros.process import run_node
 from auv_slam_common.ros.tf import MovingFrame
 from auv_slam_common.validation.conditioning import Conditioner
+from auv_slam_common.validation.foreign_odometry import upright
 from auv_slam_common.validation.intake import JUMP
 from auv_slam_common.validation.timeline import HOLD
 from auv_slam_nav.nodes.mapper import DISPLAY_TOPICS, Mapper
@@ -54,6 +57,7 @@ _HICCUP = 0.5  # s of real time; in a fast replay, a stall this short spans MAX_
 
 class PoseSlam(CoreNode):
     wants_predictions = True
+    odometry_witnesses = topics.IMU, topics.PRESSURE
 
     def __init__(self) -> None:
         super().__init__("pose_slam")
@@ -65,7 +69,8 @@ class PoseSlam(CoreNode):
         self._job: Future[None] | None = None
         self._told_status: Status | None = None
         self._is_paused = self._was_reset = False
-        self._concerns_of: dict[str, list[str]] = {}  # each of the other nodes
+        self._findings_of: dict[str, list[Finding]] = {}  # each of the other nodes
+        self._concerns_of: dict[str, list[Finding]] = {}  # and of any other program
         self._next_transform = self._next_chores = 0.0
         self._waker = self.create_guard_condition(lambda: None)
         self._offer_interfaces()
@@ -74,7 +79,7 @@ class PoseSlam(CoreNode):
     def start(self) -> None:
         if self._job:
             self._finish_work()
-        config = self.config
+        config = upright(self.config)
         if self._was_reset:
             config = override(
                 config, {"slam.initial_pose": "", "slam.map": config.slam.map * config.slam.localize}
@@ -84,7 +89,8 @@ class PoseSlam(CoreNode):
         if self._is_paused and config.slam.estimator == "graph":
             self._slam.pause_mapping(True)
         self.tally, self.intakes = self._slam.tally, (self._slam.intake,)
-        self._adopt_concerns()
+        self._slam.clock_offset = lambda: self.timeline.offset
+        self._slam.listen_to("other nodes", self._findings_of_others)
         self._condition = Conditioner(config, Tally())
         self._settled_state: Odometry | None = None
         self._freshness = Freshness()
@@ -108,7 +114,7 @@ class PoseSlam(CoreNode):
         elif isinstance(record, self._slam.wants):
             self._slam.add_measurement(record)
         if self._slam.intake.rewinds:
-            self._start_again()
+            self.start_again()
             self.receive(record)
 
     def note_odometry(self, odometry: Odometry) -> None:
@@ -147,6 +153,7 @@ class PoseSlam(CoreNode):
         health.summary = health.values["status"] = status.value
         verdict = Verdict.BAD if status is Status.LOST else judgement.verdict
         health.values |= {"verdict": verdict.value, "mapping paused": self._is_paused}
+        health.values |= {f"trust in {aspect}": trust for aspect, trust in judgement.trust.items()}
         super().diagnose(health)
         health.values["match rate"] = scans[Status.TRACKING] / max(sum(scans.values()), 1)
         health.values.update(estimate.counts)
@@ -155,7 +162,9 @@ class PoseSlam(CoreNode):
         if self._slam.status is Status.LOST:
             health.errors.append("lost: the vehicle has not found itself in the map yet")
         else:
-            (health.errors if judgement.verdict is Verdict.BAD else health.warnings).extend(judgement.reasons)
+            for finding in judgement.findings:
+                if finding.is_concern:
+                    health.add(finding)
         if self._is_without_odometry():
             health.errors.append(f"lost: the odometry is more than {MAX_AGE:g} s old")
         elif status is Status.DEAD_RECKONING and scans[status] > 1:  # The first scan has nothing to match.
@@ -168,10 +177,6 @@ class PoseSlam(CoreNode):
             self._finish_work()
             if self._mapper.save_error:
                 raise OutputError(self._mapper.save_error)
-
-    def _start_again(self) -> None:
-        self.start()
-        self.timeline.tell_gaps_to(*self.intakes)
 
     def _present_status(self) -> Status:
         return Status.LOST if self._is_without_odometry() else self._slam.status
@@ -195,7 +200,7 @@ class PoseSlam(CoreNode):
             return
         corrected, frames = self.timeline.restamped(self._slam.corrected(conditioned)), self.config.ros
         if not math.isfinite(sum(corrected.pose.tolist())):
-            self.tally.concern("poses not finite", "The estimate was not a number, and was not published.")
+            self.tally.report(Estimation.POSES_NOT_FINITE)
             return
         self._pose.publish(cdr.write_odometry(corrected, frames.map_frame, frames.base_frame))
         if (origin := self._mapper.estimate.origin) and self._fix.get_subscription_count():
@@ -207,7 +212,7 @@ class PoseSlam(CoreNode):
     def _add_scan(self, scan: Scan) -> None:
         # A scan is built only once odometry covers it. One from before a rewind would block all the others.
         if self._slam.history and scan.time > self._slam.history.latest.time + JUMP:
-            self.tally.warn("scans ahead", "A scan was stamped later than the odometry, and was dropped.")
+            self.tally.report(Entry.SCANS_AHEAD)
         else:
             self._slam.add_scan(scan)
 
@@ -233,6 +238,7 @@ class PoseSlam(CoreNode):
             wire.message_class(INITIAL_POSE.type), INITIAL_POSE.name, self._suggest_pose, wire.RELIABLE
         )
         self.create_subscription(String, CONCERNS.name, self._note_concerns, wire.FROM_LATCHED)
+        self.create_subscription(String, FINDINGS.name, self._note_findings, wire.FROM_LATCHED)
         one_at_a_time = MutuallyExclusiveCallbackGroup()  # Not the default group, whose timers must run on.
         self.create_service(Trigger, SAVE_MAP, self._save_map, callback_group=one_at_a_time)
         self.create_service(Trigger, RESET, self._reset, callback_group=one_at_a_time)
@@ -251,16 +257,19 @@ class PoseSlam(CoreNode):
         else:
             self.get_logger().warning(f"An initial pose must be finite and in the frame {frame}; ignored.")
 
+    def _note_findings(self, message: Message) -> None:
+        try:
+            node, self._findings_of[node] = read_findings(message.data)
+        except InputError as error:
+            self.tally.report(Entry.MESSAGES_MALFORMED, topic=FINDINGS.name, cause=str(error))
+
     def _note_concerns(self, message: Message) -> None:
         node, *sentences = message.data.split("\n")
-        for withdrawn in self._concerns_of.get(node, ()):
-            self.tally.concerns.pop(withdrawn, None)
-        self._concerns_of[node] = sentences
-        self._adopt_concerns()
+        self._concerns_of[node] = [Remark.CONCERN.found(sentence=each) for each in sentences]
 
-    def _adopt_concerns(self) -> None:
-        for sentences in self._concerns_of.values():
-            self.tally.concerns.update({sentence: sentence for sentence in sentences})
+    def _findings_of_others(self) -> list[Finding]:
+        """Our own nodes send both, and their findings say more."""
+        return [each for findings in (self._concerns_of | self._findings_of).values() for each in findings]
 
     async def _between_scans(self, work: Callable[[], T]) -> T:
         """Waits for the mapper's thread to do it, while the poses flow on."""
@@ -322,7 +331,7 @@ class PoseSlam(CoreNode):
             response.message = str(error)
             return response
         self._job, self._was_reset, self._is_paused = None, True, False
-        self._start_again()
+        self.start_again()
         self._mapper.redraw()
         response.success, response.message = True, f"the old map is now {kept}" if kept else "started afresh"
         return response

@@ -24,6 +24,7 @@ class _Carried:
     """The correction as it stands at one sample of the track."""
 
     time: float
+    pose: Array
     map_T_odom: Array
     velocity_bias: complex
     covariance: Array  # (3, 3) of the pose
@@ -61,6 +62,11 @@ class Correction:
         """At the history's latest sample."""
         return self._carried(history).map_T_odom
 
+    def present(self, history: OdometryHistory) -> tuple[Array, Array]:
+        """The planar pose at the history's latest sample, and its covariance."""
+        carried = self._carried(history)
+        return carried.pose, carried.covariance
+
     def apply(self, odometry: Odometry, history: OdometryHistory) -> Odometry:
         """The odometry, which is the history's latest or a little later, in the map frame."""
         carried, errors = self._carried(history), self.fix.odometry_errors
@@ -87,7 +93,8 @@ class Correction:
             poses, bias = self.along(history.track(self.time, latest.time))
             map_T_track = _map_T_track(poses[-1], latest.x, latest.y, latest.yaw)
             map_T_odom = se2.compose(map_T_track, history.track_T_odom)
-            self._cache[:] = [_Carried(latest.time, map_T_odom, bias, self._covariance(poses[-1], latest))]
+            covariance = self._covariance(poses[-1], latest)
+            self._cache[:] = [_Carried(latest.time, poses[-1], map_T_odom, bias, covariance)]
         return self._cache[0]
 
     def _covariance(self, pose: Array, latest: Sample) -> Array:

@@ -11,13 +11,14 @@ import numpy as np
 from auv_slam_common.arrays import Array, outer
 from auv_slam_common.config import Config
 from auv_slam_common.errors import ConfigError
+from auv_slam_common.findings import Finding
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Measurement, PartialScan, Scan
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.maps.view import View
-from auv_slam_nav.slam.evidence import ScanEvidence
 from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
+from auv_slam_nav.slam.scan_evidence import ScanEvidence
 
 
 @dataclass(slots=True, eq=False)
@@ -60,6 +61,7 @@ class PoseEstimate:
     evidence: ScanEvidence | None = None  # for the verdict; without it, that goes by the status
     confirmed: bool = True  # false while a given place in a saved map awaits the sonar's word
     odometry_errors: OdometryErrors | None = None  # without them, odometry is followed as it is
+    is_on_earth: bool = False  # whether the map has a latitude and a longitude
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Estimate:
     landmarks: Array = field(default_factory=lambda: np.empty((0, 2)))
     calibration: Mapping[str, Calibration] = field(default_factory=dict)
     counts: Mapping[str, int] = field(default_factory=dict)
-    warnings: Sequence[str] = ()  # whole sentences, for the user
+    warnings: Sequence[str] = ()  # the sentences of the estimator's `findings`
     origin: tuple[float, float] | None = None  # latitude and longitude of the map's (0, 0), in degrees
     state: Mapping[str, Array] = field(default_factory=dict)  # what else the estimator needs to resume
     odometry_fit: OdometryFit | None = None  # gives the way between the scans; without it, odometry does
@@ -113,6 +115,14 @@ class Estimator(ABC):
     def track(self, step: Step) -> PoseEstimate | None:
         """The pose at a partial scan, if the estimator can use one."""
         return None
+
+    def findings(self) -> list[Finding]:
+        """What it has to say of the dive so far. It is asked after every scan."""
+        return []
+
+    def finished(self) -> Estimate:
+        """What `estimate` would give after `finish`. It changes nothing, so the dive can go on."""
+        return self.estimate()
 
     def finish(self) -> None:  # noqa: B027
         """The dive is over, so the map may be turned in ways that a steering vehicle must not see."""

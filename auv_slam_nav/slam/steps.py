@@ -8,6 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Entry
 from auv_slam_common.odometry.history import OdometryHistory
 from auv_slam_common.records import Measurement, PartialScan, Scan
 from auv_slam_nav.slam.estimator import Step
@@ -33,20 +34,18 @@ class StepQueue:
 
     def add_scan(self, scan: Scan) -> None:
         if not _is_sound(scan):
-            self._tally.warn("scans invalid", "A scan held non-finite or impossible values and was skipped.")
+            self._tally.report(Entry.SCANS_INVALID)
             return
         if isinstance(scan, PartialScan):
             self._partial_scans.append(scan)
             return
         while self._scans and self._scans[-1].time > scan.time and not self._is_covered(self._scans[-1]):
             self._scans.pop()  # Stamped in the future, it would hold up all the others.
-            self._tally.warn("scans ahead", "A scan was stamped later than the odometry, and was dropped.")
+            self._tally.report(Entry.SCANS_AHEAD)
         self._scans.append(scan)
         if len(self._scans) > MAX_WAITING_SCANS:
             self._scans.popleft()
-            self._tally.warn(
-                "scans dropped", "Scans came faster than they could be used, or without odometry."
-            )
+            self._tally.report(Entry.SCANS_DROPPED)
 
     def pop(self, finishing: bool) -> Step | None:
         while self._history:

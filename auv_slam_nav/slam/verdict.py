@@ -1,131 +1,133 @@
-"""Judges an estimate by its own evidence, with no reference to compare it with."""
+"""Judges an estimate by its own evidence, with no reference to compare it with.
+
+It goes by three quantities: the stated uncertainty, the residuals of the scans, and the share of a sensor's
+measurements that the others contradicted. The fourth, silence, is noticed on entry.
+"""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from enum import Enum
-from math import hypot, radians
+from math import degrees, hypot, radians
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
+from auv_slam_common.findings import Estimation, Finding, Severity
+from auv_slam_common.findings.finding import Span
 from auv_slam_nav.slam.estimator import PoseEstimate, Status, north_covariance
-from auv_slam_nav.slam.evidence import ScanEvidence
+from auv_slam_nav.slam.judgement import Judgement, Verdict
+from auv_slam_nav.slam.scan_evidence import ScanEvidence
 
+__all__ = ["Judge", "Judgement", "Verdict"]
+
+# Uncertainty. The limit on the position's σ grows with the distance from the start, as a scale's error does.
+UNCERTAIN, UNCERTAIN_SHARE = 2.0, 0.02  # m, and of that distance
+HOPELESS = 10.0  # times that limit
+UNCERTAIN_NORTH = radians(12.0)
+UNCHECKED_DRIFT = 0.01, 0.06  # of a way that the sonar did not see: if it has seen all the rest, and if none
+
+# Residuals and refusals, as shares of the scans: over the dive, and over its last few scans.
 FEW = 3  # scans; fewer prove nothing
-# Of the scans that saw walls, those that did not fit: over the dive, and over its last few scans.
 DOUBTFUL_SHARE, BAD_SHARE = 0.1, 0.25
 RECENT_SCANS, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE = 8, 0.35, 0.6
 POOR_FIT = 0.4
 WRONG_VELOCITY = 0.1  # m/s
-UNCERTAIN = 3.0  # m
-LONG_BLIND = 140.0  # m without the sonar
-MOSTLY_BLIND = 0.5, 30.0  # or this share of the way, if it is at least so many metres
-LONG_COAST = 30.0  # m without any measurement of the speed
+WRONG_TURN_RATE = radians(0.5)  # per s
+
+SUSPECT_DRIFT = {Verdict.DOUBTFUL: 0.25, Verdict.BAD: 1.0}  # share of the way travelled against the evidence
 SUSPECT_TURN = radians(1.0)  # for each metre of suspected error
 LEARNING_TIME = 30.0  # s for which a wrong velocity is trusted before its error is learnt
 UNNOTICED_ERROR = 2.0  # m; a larger one makes the scans misfit at once
 USUAL_MISALIGNMENT = radians(6.0)
 
 
-class Verdict(Enum):
-    GOOD = "good"
-    DOUBTFUL = "doubtful"
-    BAD = "bad"
-
-
-SUSPECT_DRIFT = {Verdict.DOUBTFUL: 0.25, Verdict.BAD: 1.0}  # share of the way travelled against the evidence
-
-
-@dataclass(frozen=True)
-class Judgement:
-    verdict: Verdict = Verdict.GOOD
-    reasons: tuple[str, ...] = ()  # whole sentences; there are none if it is good
-
-    def lowered(self, verdict: Verdict, reasons: Iterable[str]) -> "Judgement":
-        """No better than `verdict`, if there is any reason."""
-        if not (reasons := tuple(reasons)):
-            return self
-        worst = max(self.verdict, verdict, key=list(Verdict).index)
-        return Judgement(worst, tuple(dict.fromkeys(self.reasons + reasons)))
-
-
 @dataclass
+class _Events:
+    """The scans for which something held."""
+
+    count: int = 0
+    span: Span | None = None
+
+    def add(self, holds: bool, time: float) -> None:
+        if holds:
+            self.count, self.span = self.count + 1, (self.span[0] if self.span else time, time)
+
+
 class _Sums:
     """Over some scans."""
 
-    scans: int = 0
-    with_walls: int = 0
-    misfits: int = 0
-    fit: float = 0.0
-    disagreements: int = 0
-    uncertain: int = 0
-    ambiguous: int = 0
-    outvoted: int = 0
-    distance: float = 0.0
-    blind_distance: float = 0.0
-    coast: float = 0.0  # the distance on which nothing has lately measured the speed
-    longest_coast: float = 0.0
+    def __init__(self) -> None:
+        self.scans, self.fit = 0, 0.0
+        self.with_walls, self.misfits, self.ambiguous = _Events(), _Events(), _Events()
+        self.wrong_velocities, self.wrong_turns, self.outvoted = _Events(), _Events(), _Events()
 
-    def add(self, evidence: ScanEvidence, tracked: bool) -> None:
+    def add(self, evidence: ScanEvidence) -> None:
         self.scans += 1
-        self.with_walls += evidence.saw_walls
-        self.misfits += evidence.misfit
         self.fit += evidence.fit * evidence.saw_walls
-        self.disagreements += evidence.velocity_error > WRONG_VELOCITY
-        self.ambiguous += evidence.ambiguous
-        self.outvoted += evidence.outvoted
-        self.uncertain += evidence.radial_sigma > UNCERTAIN
-        self.distance += evidence.distance
-        self.blind_distance += evidence.distance * (not tracked)
-        self.coast = self.coast + evidence.distance if evidence.coasting else self.coast / 2
-        self.longest_coast = max(self.longest_coast, self.coast)
+        self.with_walls.add(evidence.saw_walls, evidence.time)
+        self.misfits.add(evidence.misfit, evidence.time)
+        self.ambiguous.add(evidence.ambiguous, evidence.time)
+        self.wrong_velocities.add(evidence.velocity_error > WRONG_VELOCITY, evidence.time)
+        self.wrong_turns.add(evidence.turn_error > WRONG_TURN_RATE, evidence.time)
+        self.outvoted.add(evidence.outvoted, evidence.time)
+
+    def findings(self, doubtful_share: float, bad_share: float) -> Iterator[Finding]:
+        misfits, walls = self.misfits.count, self.with_walls.count
+        if misfits >= max(doubtful_share * walls, FEW):
+            finding = Estimation.SCANS_MISFIT.found(self.misfits.span, misfits=misfits, scans=walls)
+            yield replace(finding, severity=Severity.BAD) if misfits >= bad_share * walls else finding
+        elif walls >= FEW and self.fit < POOR_FIT * walls:
+            yield Estimation.POOR_FIT.found(self.with_walls.span, percent=100 * self.fit / walls)
+        if self.ambiguous.count:
+            yield Estimation.SITE_REPEATS.found(self.ambiguous.span)
+        for kind, events in (
+            (Estimation.SONAR_OUTVOTED, self.outvoted),
+            (Estimation.VELOCITY_REFUSED, self.wrong_velocities),
+            (Estimation.GYRO_REFUSED, self.wrong_turns),
+        ):
+            if events.count >= FEW:
+                yield kind.found(events.span, refused=events.count, scans=self.scans)
 
 
 class Judge:
     def __init__(self) -> None:
-        self._recent: deque[tuple[ScanEvidence, bool]] = deque(maxlen=RECENT_SCANS)
+        self._recent: deque[ScanEvidence] = deque(maxlen=RECENT_SCANS)
         self._dive = _Sums()
         self._latest: PoseEstimate | None = None
         self._suspected_error = 0.0  # m that may have been lost while the evidence was against the estimate
         self._early_error = 0.0  # m that a wrong velocity may have left in the map before it was found out
+        self._way = self._unseen_way = 0.0  # m
+        self._unseen_since_loop = 0.0
         self._start: Array | None = None
-        self.present = Judgement()  # of the pose that the vehicle has now
+        self.present = Judgement()  # of the last few scans
 
     @property
     def whole_dive(self) -> Judgement:
-        dive = self._dive
-        judgement = self._of_place(_of_matches(dive, DOUBTFUL_SHARE, BAD_SHARE))
-        share, least = MOSTLY_BLIND
-        if dive.blind_distance > min(LONG_BLIND, max(share * dive.distance, least)):
-            reason = (
-                f"For {dive.blind_distance:.0f} m the sonar corrected nothing, and dead reckoning drifts."
-            )
-            return judgement.lowered(Verdict.DOUBTFUL, [reason])
-        if dive.longest_coast > LONG_COAST:
-            reason = f"For {dive.longest_coast:.0f} m nothing measured the speed, so the way was uncertain."
-            return judgement.lowered(Verdict.DOUBTFUL, [reason])
-        if dive.uncertain > DOUBTFUL_SHARE * dive.scans:
-            reason = f"In {dive.uncertain} scans the position was uncertain by more than {UNCERTAIN:g} m."
-            return judgement.lowered(Verdict.DOUBTFUL, [reason])
-        return judgement
+        """Of all scans."""
+        return Judgement.of([*self._dive.findings(DOUBTFUL_SHARE, BAD_SHARE), *self._of_place()])
 
     def add(self, estimate: PoseEstimate) -> None:
-        evidence, tracked = estimate.evidence or self._by_status(estimate), estimate.status is Status.TRACKING
+        evidence = estimate.evidence or self._by_status(estimate)
         if self._start is None:
             self._start = estimate.pose
         self._latest = estimate
-        self._dive.add(evidence, tracked or not estimate.confirmed or estimate.status is Status.LOST)
-        self._recent.append((evidence, tracked))
+        self._dive.add(evidence)
+        self._recent.append(evidence)
         recent = _Sums()
         for each in self._recent:
-            recent.add(*each)
-        matches = _of_matches(recent, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE)
-        self.present = self._of_place(matches)
+            recent.add(each)
+        matches = Judgement.of(recent.findings(RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE))
+        self.present = matches.with_findings(self._of_place())
+
+        self._way += evidence.distance
+        if estimate.status is Status.DEAD_RECKONING and estimate.confirmed:
+            self._unseen_way += evidence.distance
+            self._unseen_since_loop += evidence.distance
         if matches.verdict is not Verdict.GOOD:
             self._suspected_error += SUSPECT_DRIFT[matches.verdict] * evidence.distance
         elif evidence.closed_loop:
             self._suspected_error /= 2
+            self._unseen_since_loop /= 2
         self._early_error = min(
             max(self._early_error, LEARNING_TIME * evidence.velocity_error), UNNOTICED_ERROR
         )
@@ -147,43 +149,50 @@ class Judge:
             estimate, covariance=covariance, status=Status.DEAD_RECKONING if is_refuted else estimate.status
         )
 
+    def of_uncertainty(
+        self, times: Array, poses: Array, covariances: Array, in_hindsight: bool = False
+    ) -> Iterator[Finding]:
+        """Of the present pose, or of a whole track, which may be uncertain for a small part of its time."""
+        unseen = self._unseen_way if in_hindsight else self._unseen_since_loop
+        unchecked = unseen * np.interp(self._unseen_way, (0, max(self._way, 1.0)), UNCHECKED_DRIFT)
+        sigmas = np.hypot(_sigmas_given_north(covariances), unchecked)
+        start = poses[0] if self._start is None else self._start
+        excess = sigmas / (UNCERTAIN + UNCERTAIN_SHARE * np.hypot(*(poses[:, :2] - start[:2]).T))
+        durations = np.diff(times, prepend=times[0]) + 1e-3
+        if span := _span_of(excess > 1, times, durations):
+            finding = Estimation.POSITION_UNCERTAIN.found(span, metres=float(sigmas[excess > 1].max()))
+            is_hopeless = _span_of(excess > HOPELESS, times, durations, BAD_SHARE)
+            yield replace(finding, severity=Severity.BAD) if is_hopeless else finding
+        norths = np.sqrt(covariances[:, 2, 2])
+        if span := _span_of(norths > UNCERTAIN_NORTH, times, durations):
+            yield Estimation.NORTH_UNCERTAIN.found(span, degrees=min(degrees(norths.max()), 180.0))
+
     def _by_status(self, estimate: PoseEstimate) -> ScanEvidence:
         moved = estimate.pose[:2] - self._latest.pose[:2] if self._latest else np.zeros(2)
         return ScanEvidence(distance=float(np.hypot(*moved)))
 
-    def _of_place(self, judgement: Judgement) -> Judgement:
+    def _of_place(self) -> Iterator[Finding]:
         if self._latest and self._latest.status is Status.LOST:
-            return judgement.lowered(Verdict.BAD, ["The vehicle has not found itself in the map."])
-        if self._recent and self._recent[-1][0].contradicts_map:
-            reason = "The dive came back to a place that it had mapped, and the two do not agree."
-            judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
+            yield Estimation.LOST.found()
+            return
+        if self._recent and self._recent[-1].contradicts_map:
+            yield Estimation.MAP_CONTRADICTED.found()
         if self._latest and not self._latest.confirmed:
-            return judgement.lowered(
-                Verdict.DOUBTFUL, ["The sonar has not confirmed the given place in the map."]
-            )
-        return judgement
+            yield Estimation.PLACE_UNCONFIRMED.found()
 
 
-def _of_matches(sums: _Sums, doubtful_share: float, bad_share: float) -> Judgement:
-    judgement, walls = Judgement(), sums.with_walls
-    if sums.misfits >= max(doubtful_share * walls, FEW):
-        verdict = Verdict.BAD if sums.misfits >= bad_share * walls else Verdict.DOUBTFUL
-        reason = f"In {sums.misfits} of {walls} scans the sonar saw walls that did not fit the map."
-        judgement = judgement.lowered(verdict, [reason])
-    elif walls >= FEW and sums.fit < POOR_FIT * walls:
-        reason = f"Only {100 * sums.fit / walls:.0f} % of what the sonar saw fits the map."
-        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
-    if sums.outvoted >= FEW:
-        reason = "The sonar disagrees with both the compass and the DVL, as if its head had lost steps."
-        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
-    if sums.ambiguous:
-        reason = (
-            "The site repeats itself, and without a good velocity one copy may have been taken for another."
-        )
-        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
-    if sums.disagreements >= FEW:
-        reason = (
-            f"In {sums.disagreements} of {sums.scans} scans the sonar contradicted the measured velocity."
-        )
-        judgement = judgement.lowered(Verdict.DOUBTFUL, [reason])
-    return judgement
+def _sigmas_given_north(covariances: Array) -> Array:
+    """The longer half-axis of each position's ellipse, were the heading exact:  Σpp − Σpθ Σθp / Σθθ."""
+    by_heading = covariances[:, :2, 2] / np.sqrt(np.maximum(covariances[:, 2, 2:], 1e-12))
+    (xx, yy), xy = (
+        (covariances[:, (0, 1), (0, 1)] - by_heading**2).T,
+        covariances[:, 0, 1] - by_heading.prod(1),
+    )
+    return np.asarray(np.sqrt(np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), 0)))
+
+
+def _span_of(holds: Array, times: Array, durations: Array, share: float = DOUBTFUL_SHARE) -> Span | None:
+    """None unless it holds for that share of the time."""
+    if durations[holds].sum() <= share * durations.sum():
+        return None
+    return float(times[holds][0]), float(times[holds][-1])

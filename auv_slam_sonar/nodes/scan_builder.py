@@ -15,6 +15,7 @@ from auv_slam_common.records import Beam, Detections, Measurement, Odometry, Par
 from auv_slam_common.ros.clouds import cloud, cloud_topic
 from auv_slam_common.ros.core_node import CoreNode
 from auv_slam_common.ros.process import run_node
+from auv_slam_common.validation.foreign_odometry import upright
 from auv_slam_sonar.scan_builder import ScanBuilder
 from auv_slam_sonar.sweeps import MAX_DURATION, MAX_SILENCE
 
@@ -28,6 +29,7 @@ _ODOMETRY_STEP = 1.0  # s; the last beams of a recording may lie this far past i
 
 class ScanBuilderNode(CoreNode):
     sensors = ("sonar",)
+    odometry_witnesses = (topics.PRESSURE,)
 
     def __init__(self) -> None:
         super().__init__("scan_builder")
@@ -42,7 +44,7 @@ class ScanBuilderNode(CoreNode):
     def start(self) -> None:
         config = self.config  # Only the graph estimator can use partial scans.
         pieces = config.graph.corrections_per_sweep if config.slam.estimator == "graph" else 1
-        self._builder = ScanBuilder(config, pieces=pieces)
+        self._builder = ScanBuilder(upright(config), pieces=pieces)
         self.tally, self.intakes = self._builder.tally, (self._builder.intake,)
         self._unfinished_until: float | None = None  # the last beam's time, while a sweep may be open
         self._echoes = 0

@@ -27,6 +27,7 @@ class Dive:
     scan_poses: Array = field(repr=False)  # (k, 4) time, x, y and yaw of each scan
     scan_covariances: Array = field(repr=False)  # (k, 3, 3) of that x, y and yaw
     points: Array = field(repr=False)  # (p, 3) the echoes of the map
+    trust: dict[str, str] = field(default_factory=dict)  # in the shape, north, the depth and the earth
 
 
 def run(
@@ -48,6 +49,7 @@ def run(
         scan_poses=np.column_stack([estimate.times, estimate.poses]),
         scan_covariances=estimate.covariances,
         points=map_points(estimate.views),
+        trust=result.judgement.trust,
     )
 
 

@@ -1,31 +1,19 @@
 """Live navigation without ROS: readings in, poses out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import OutputError
-from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
+from auv_slam_common.findings import Entry, Severity
+from auv_slam_common.records import Measurement, Odometry
 from auv_slam_nav.maps.map_file import save_map
-from auv_slam_nav.pipeline import NO_DEPTH, Pipeline
+from auv_slam_nav.pipeline import Pipeline
 from auv_slam_nav.slam.estimator import Status
-from auv_slam_nav.slam.verdict import Verdict
-from auv_slam_sonar.sweeps import MAX_DURATION
 from auv_slam_tools.api._readings import own_copy
 from auv_slam_tools.api._settings import FilePath, Settings, Vehicle, as_path, configure
 
-_MAX_SILENCE = 10.0  # s without any reading of a sensor
 _DEPTH_WAIT = 2.0  # s for which the first poses are left out, rather than given without a depth
-_MAX_CORRECTION_AGE = 2 * MAX_DURATION  # s; even the slowest sweep gives a newer one
-_SONAR, _DVL, _IMU = "sonar", "DVL", "attitude sensor"
-_SENSORS_OF: dict[type, tuple[str, ...]] = {
-    DvlReport: (_DVL,),
-    ImuSample: (_IMU,),
-    Odometry: (_DVL, _IMU),  # It takes the place of both.
-    DepthSample: (),
-    GpsFix: (),
-}
-_RESTARTED = "The clock jumped, and tracking began again as a new dive."
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +28,7 @@ class Pose:
     status: str  # "tracking" or "dead reckoning"
     verdict: str  # "good", "doubtful" or "bad"
     reasons: tuple[str, ...]  # why the verdict is not "good"
+    trust: dict[str, str] = field(default_factory=dict)  # in the shape, north, the depth and the earth
 
 
 class Tracker:
@@ -54,8 +43,6 @@ class Tracker:
     def _start(self) -> None:
         self._pipeline = Pipeline(self._config)
         self._odometry: Odometry | None = None
-        self._heard = {_SONAR}  # since the last odometry. The sonar is missed even if it never speaks.
-        self._heard_at: dict[str, float] = {}
 
     @property
     def is_lost(self) -> bool:
@@ -64,9 +51,8 @@ class Tracker:
 
     @property
     def warnings(self) -> list[str]:
-        """One sentence for each kind of trouble so far."""
-        sentences = (sentence for tally in self._pipeline.tallies for sentence in tally.warnings.values())
-        return list(dict.fromkeys(sentences))
+        """One sentence for each kind of trouble, past or present."""
+        return list(dict.fromkeys(each.sentence for each in self._pipeline.slam.judgement.findings))
 
     def add(self, reading: Measurement) -> Pose | None:
         """Takes one reading. Gives the new pose, or None if this reading did not lead to one."""
@@ -74,18 +60,16 @@ class Tracker:
         self._pipeline.add(reading)
         if self._pipeline.rewound:
             self._start()
-            tally = self._pipeline.slam.tally
-            (tally.concern if self._has_given_poses else tally.warn)("restarts", _RESTARTED)
+            restart = Entry.TRACKING_RESTARTED.found()
+            self._pipeline.slam.tally.add(
+                restart if self._has_given_poses else replace(restart, severity=Severity.NOTE)
+            )
             return None
-        self._heard.update(_SENSORS_OF.get(type(reading), (_SONAR,)))
 
         odometry = self._pipeline.odometry
         if odometry is None or odometry is self._odometry:
             return None
         self._odometry = odometry
-        # Silence is timed by the odometry, because a sensor's own clock may be wrong.
-        self._heard_at.update(dict.fromkeys(self._heard, odometry.time))
-        self._heard.clear()
         if self.is_lost or self._awaits_depth(odometry.time):
             return None
         return self._pose(self._pipeline.predicted() or odometry)
@@ -95,14 +79,10 @@ class Tracker:
         slam = self._pipeline.slam
         if self._config.slam.localize:
             raise OutputError("there is no map to save: localising leaves the map as it is")
-        estimate = slam.estimate()
+        estimate = slam.final_estimate()
         if not estimate.views:
             raise OutputError("there is no map to save: no scan has been added yet")
-        saved = slam.saved_map(estimate)
-        if saved.last_fix:
-            time, map_T_odom = saved.last_fix
-            saved.last_fix = time + self._pipeline.timeline.offset, map_T_odom
-        save_map(as_path(path), saved)
+        save_map(as_path(path), slam.saved_map(estimate))
 
     def _awaits_depth(self, now: float) -> bool:
         return not self._pipeline.has_depth and now < self._pipeline.slam.history.start + _DEPTH_WAIT
@@ -110,14 +90,7 @@ class Tracker:
     def _pose(self, odometry: Odometry) -> Pose:
         self._has_given_poses = True
         slam, now = self._pipeline.slam, odometry.time
-        silent = [sensor for sensor, time in self._heard_at.items() if now - time > _MAX_SILENCE]
-        concerns = [sentence for tally in self._pipeline.tallies for sentence in tally.concerns.values()]
-        concerns += [f"No readings are coming from the {sensor}." for sensor in sorted(silent)]
-        if not self._pipeline.has_depth:
-            concerns.append(NO_DEPTH)
-        judgement = slam.judgement.lowered(Verdict.DOUBTFUL, concerns)
-        is_stale = slam.correction is not None and now - slam.correction.time > _MAX_CORRECTION_AGE
-        status = Status.DEAD_RECKONING if is_stale or _SONAR in silent else slam.status
+        judgement = slam.judgement
         corrected = slam.corrected(odometry)
         return Pose(
             time=now + self._pipeline.timeline.offset,
@@ -125,7 +98,8 @@ class Tracker:
             rpy=corrected.pose[3:].copy(),
             covariance=corrected.pose_covariance.copy(),
             twist=corrected.twist.copy(),
-            status=status.value,
+            status=slam.status.value,
             verdict=judgement.verdict.value,
             reasons=judgement.reasons,
+            trust=judgement.trust,
         )

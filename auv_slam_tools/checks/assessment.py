@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
+from auv_slam_common.findings import Finding, Setup
 from auv_slam_common.records import GpsFix
 from auv_slam_nav.pipeline import Result, run_pipeline
 from auv_slam_nav.slam.verdict import Judgement, Verdict
-from auv_slam_tools.checks.finding import Finding, mending_flags, mending_lines
+from auv_slam_tools.checks.mends import settings_in
 from auv_slam_tools.checks.mounts import sweeps_vertically
-from auv_slam_tools.checks.plausibility import judge, overrules_dead_reckoning
+from auv_slam_tools.checks.plausibility import overrules_dead_reckoning
 from auv_slam_tools.commands.progress import Watcher
 from auv_slam_tools.output.scoring import score
 from auv_slam_tools.recordings import Recording, Reference
@@ -35,36 +36,33 @@ def run_recording(recording: Recording, config: Config, watch: Watcher | None = 
 
 def assess(result: Result, recording: Recording, config: Config, watch: Watcher | None = None) -> Result:
     """The same, for a result that has been computed already."""
-    judgement, warnings = judge(result, recording.concerns), [*result.warnings, *recording.warnings]
+    judgement = result.judgement.with_findings(recording.findings)
     if judgement.verdict is not Verdict.GOOD or sweeps_vertically(config) or overrules_dead_reckoning(result):
         # Imported late, since a good run has no use for them.
         from auv_slam_tools.checks.health import health_findings
         from auv_slam_tools.checks.investigation import investigate
 
         found = investigate(recording, config, result, watch)
-        findings = [*found.diagnosis.findings]
+        causes = [_with_final_settings(each, found.diagnosis.config) for each in found.diagnosis.findings]
         if judgement.reasons:  # A sensor's poor health may explain a verdict, but does not lower it.
-            findings += health_findings(recording, found.evidence)
-        causes = [_with_mend(finding, found.diagnosis.config) for finding in findings]
-        symptoms = found.unexplained(judgement.reasons)
-        judgement = Judgement(judgement.verdict).lowered(Verdict.DOUBTFUL, [*causes, *symptoms])
-        judgement = judgement.lowered(Verdict.BAD, _gross_error(result, found.mended_result))
-        warnings = found.unexplained(warnings)
-    return replace(result, judgement=judgement, warnings=list(dict.fromkeys([*judgement.reasons, *warnings])))
+            causes += health_findings(recording, found.evidence)
+        symptoms = [each for each in result.findings if not found.explains(each)]
+        findings = [*causes, *symptoms, *recording.findings, *_gross_error(result, found.mended_result)]
+        judgement = Judgement.of(findings, judgement.is_on_earth)
+    warnings = [*judgement.reasons, *(each.sentence for each in judgement.findings)]
+    return replace(result, judgement=judgement, warnings=list(dict.fromkeys(warnings)))
 
 
-def _with_mend(finding: Finding, mended: Config) -> str:
-    if not finding.changes:
-        return finding.text
-    lines = " and ".join(f"`{line}`" for line in mending_lines(finding.changes, mended))
-    return f"{finding.text} Set {lines} in the vehicle file, or add {mending_flags(finding.changes, mended)}"
+def _with_final_settings(finding: Finding, mended: Config) -> Finding:
+    """Where two findings change one parameter, both give the value that mends both."""
+    return replace(finding, settings=settings_in(finding.settings, mended))
 
 
-def _gross_error(result: Result, mended: Result | None) -> list[str]:
+def _gross_error(result: Result, mended: Result | None) -> list[Finding]:
     if not mended:
         return []
     reference = Reference("mended", mended.trajectory.times, mended.trajectory.poses[:, :2])
     errors = score(result.trajectory.times, result.trajectory.poses, reference)
     if not errors or errors.anchored.mean() < _GROSS_ERROR:
         return []
-    return [f"Once mended, the walls fit, and the track moves by {errors.anchored.mean():.0f} m on average."]
+    return [Setup.TRACK_MOVES_ONCE_MENDED.found(metres=float(errors.anchored.mean()))]

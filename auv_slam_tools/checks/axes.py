@@ -14,8 +14,9 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
+from auv_slam_common.findings import Finding, Setup
 from auv_slam_tools.checks.cross_checks import GOOD_FIT, depth_agreement, gps_fit, odometry_handedness
-from auv_slam_tools.checks.finding import Finding, mended, rpy_of, turn
+from auv_slam_tools.checks.mends import mended, rpy_of, turn
 from auv_slam_tools.checks.mounts import sweeps_vertically
 from auv_slam_tools.checks.trial import Trial, gain
 
@@ -115,28 +116,24 @@ def _odd_turns(trial: Trial, config: Config, has_odometry: bool) -> Iterator[_Op
     degrees = round(_wrapped(fine[1 + totals.argmin()]))
     if abs(degrees - 90 * round(degrees / 90)) <= _LEAST_TURN:
         return
-    head = _head_turned(config, degrees, f"is turned by about {degrees}° from its stated mount")
     if has_odometry:
-        yield _Option((head,), _ODD_ANGLE)
+        yield _Option((_head_turned(config, degrees, Setup.SONAR_TURNED),), _ODD_ANGLE)
         return
+    yield _Option((_head_turned(config, degrees, Setup.SONAR_RATHER_THAN_DVL_TURNED),), _ODD_ANGLE)
     dvl_degrees = -degrees if config.sonar.rotation[2, 2] > 0 else degrees
-    dvl = Finding(
-        f"The DVL's axes are turned by about {dvl_degrees}° from its stated mount.",
-        {"dvl.rpy": rpy_of(turn(dvl_degrees) @ config.dvl.rotation)},
+    settings = {"dvl.rpy": rpy_of(turn(dvl_degrees) @ config.dvl.rotation)}
+    yield _Option(
+        (Setup.DVL_RATHER_THAN_SONAR_TURNED.found(None, settings, degrees=dvl_degrees),), _ODD_ANGLE
     )
-    for blamed, other in ((head, "DVL"), (dvl, "sonar")):
-        caveat = f" A turned {other} would look the same, but fits the direction of travel less well."
-        yield _Option((replace(blamed, text=blamed.text + caveat),), _ODD_ANGLE)
 
 
 def _odometry_options(trial: Trial, config: Config) -> list[_Option]:
     stated = config.nav.odometry_z
     axes = {"up": "z up and y to the left", "down": "z down and y to the right"}
     (other,) = set(axes) - {stated}
-    text = f"The odometry has {axes[other]}, but is read with {axes[stated]}, which mirrors the track."
-    if not odometry_handedness(trial, config):
-        text += " A mirrored sonar would look the same, so compare the mended map with the site."
-    return [_Option(), _Option((Finding(text, {"nav.odometry_z": other}),), 0.9)]
+    kind = Setup.ODOMETRY_AXES if odometry_handedness(trial, config) else Setup.ODOMETRY_AXES_OR_SONAR
+    finding = kind.found(None, {"nav.odometry_z": other}, true=axes[other], stated=axes[stated])
+    return [_Option(), _Option((finding,), 0.9)]
 
 
 def _imu_options(trial: Trial, config: Config) -> list[_Option]:
@@ -145,23 +142,18 @@ def _imu_options(trial: Trial, config: Config) -> list[_Option]:
     ned, enu = "north-east-down (NED)", "east-north-up (ENU)"
     other_world: dict[str, object] = {"imu.world": "ned" if imu.world == "enu" else "enu"}
     rolled = {"imu.rpy": rpy_of(imu.rotation @ _ROLLED_OVER)}
-    mixed_up = (
-        f"The attitude is {ned}, but is read as {enu}"
-        if imu.world == "enu"
-        else f"The attitude is {enu}, but is read as {ned}"
-    )
+    worlds = {"true": ned, "stated": enu} if imu.world == "enu" else {"true": enu, "stated": ned}
     if np.median(attitude.world_R_sensor[:, 2] @ imu.rotation[2]) < -0.5:
-        text = "The attitude sensor's z axis points the other way than stated: the vehicle seems upside down."
         return [
-            _Option((Finding(text, rolled),)),
-            _Option((Finding(f"{mixed_up}, which turns the vehicle upside down.", other_world),), 0.1),
+            _Option((Setup.IMU_UPSIDE_DOWN.found(None, rolled),)),
+            _Option((Setup.WORLD_UPSIDE_DOWN.found(None, other_world, **worlds),), 0.1),
         ]
     against_gyro = (attitude.gyro_ratio or 0) * imu.rate_scale < 0
     mirrored = other_world | rolled | ({"imu.rate_scale": -imu.rate_scale} if against_gyro else {})
     sound = attitude.gravity > 0.5 and not against_gyro and imu.world == "enu"
     return [
         _Option(),
-        _Option((Finding(f"{mixed_up}, which mirrors the heading.", mirrored),), 2.2 if sound else 1.0),
+        _Option((Setup.HEADING_MIRRORED.found(None, mirrored, **worlds),), 2.2 if sound else 1.0),
     ]
 
 
@@ -171,23 +163,20 @@ def sonar_mistakes(config: Config) -> list[list[Finding]]:
 
 
 def _sonar_options(config: Config) -> list[_Option]:
-    turns = [_head_turned(config, 180, "is reversed: its zero points the opposite way")]
-    turns += [_head_turned(config, each, f"is turned by {each}° from its stated mount") for each in (90, -90)]
+    turns = [_head_turned(config, 180, Setup.SONAR_REVERSED)]
+    turns += [_head_turned(config, each, Setup.SONAR_TURNED) for each in (90, -90)]
     zeros = [_Option(), *(_Option((finding,), 1.0) for finding in turns)]
     return [_joined(*parts) for parts in product(_mirror_options(config), zeros)]
 
 
 def _mirror_options(config: Config) -> list[_Option]:
-    mirror = Finding(
-        "The sonar is mirrored: its head angles run the other way than stated, or it is mounted upside down.",
-        {"sonar.angle_scale": -config.sonar.angle_scale},
-    )
+    mirror = Setup.SONAR_MIRRORED.found(None, {"sonar.angle_scale": -config.sonar.angle_scale})
     return [_Option(), _Option((mirror,), 1.0)]
 
 
-def _head_turned(config: Config, degrees: float, how: str) -> Finding:
+def _head_turned(config: Config, degrees: float, kind: Setup) -> Finding:
     offset = _wrapped(config.sonar.angle_offset + degrees)
-    return Finding(f"The sonar {how}.", {"sonar.angle_offset": offset})
+    return kind.found(None, {"sonar.angle_offset": offset}, degrees=degrees)
 
 
 def _wrapped(degrees: float) -> float:
@@ -204,23 +193,12 @@ def _dvl_options(config: Config) -> list[_Option]:
         return {"dvl.rpy": rpy_of(dvl.rotation @ sensor_R_true)}
 
     findings = [
-        Finding(
-            "The DVL's sign is reversed: it reports the bottom's motion, or faces backward.",
-            signs(-1, -1, -1),
-        ),
-        Finding(
-            "The DVL's y axis is mirrored, as when forward-right-down is read as forward-left-up.",
-            signs(1, -1, -1),
-        ),
-        Finding("The DVL's x axis has the wrong sign.", signs(-1, 1, 1)),
-        Finding("The DVL's x and y axes are swapped.", mount(_SWAPPED) | signs(1, 1, -1)),
-        Finding("The DVL's x and y axes are swapped, and its z axis is reversed.", mount(_SWAPPED)),
-        Finding(
-            "The DVL's x and y axes are swapped, and both have the wrong sign.", mount(turn(180) @ _SWAPPED)
-        ),
-        *(
-            Finding(f"The DVL's axes are turned by {degrees}° from its stated mount.", mount(turn(degrees)))
-            for degrees in (90, -90)
-        ),
+        Setup.DVL_REVERSED.found(None, signs(-1, -1, -1)),
+        Setup.DVL_Y_REVERSED.found(None, signs(1, -1, -1)),
+        Setup.DVL_X_REVERSED.found(None, signs(-1, 1, 1)),
+        Setup.DVL_SWAPPED.found(None, mount(_SWAPPED) | signs(1, 1, -1)),
+        Setup.DVL_SWAPPED_AND_Z_REVERSED.found(None, mount(_SWAPPED)),
+        Setup.DVL_SWAPPED_AND_REVERSED.found(None, mount(turn(180) @ _SWAPPED)),
+        *(Setup.DVL_TURNED.found(None, mount(turn(degrees)), degrees=degrees) for degrees in (90, -90)),
     ]
     return [_Option(), *(_Option((finding,), 1.0) for finding in findings)]

@@ -1,15 +1,17 @@
 """Sensors whose clocks disagree."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
+from auv_slam_common.findings import Finding, Setup
 from auv_slam_common.records import Beam, DepthSample, Detections, DvlReport, ImuSample, Odometry
 from auv_slam_common.validation.conditioning import SENSOR_NAMES
-from auv_slam_tools.checks.finding import Finding, mended
+from auv_slam_tools.checks.mends import mended
 from auv_slam_tools.checks.trial import Trial, gain
 from auv_slam_tools.recordings.base import SENSOR_TITLES, time_offset
 
@@ -126,5 +128,12 @@ def _shifted(config: Config, kind: type, shift: float) -> dict[str, float]:
 
 def _finding(config: Config, kind: type, shift: float, cause: str, inferred: bool = False) -> Finding:
     side = "behind" if shift > 0 else "ahead of"
-    text = f"The {SENSOR_TITLES[kind]}'s clock is {abs(shift):.1f} s {side} the others, {cause}."
-    return Finding(text, _shifted(config, kind, shift), inferred)
+    finding = Setup.CLOCK_OFFSET.found(
+        None,
+        _shifted(config, kind, shift),
+        sensor=SENSOR_TITLES[kind],
+        seconds=abs(shift),
+        side=side,
+        ground=cause,
+    )
+    return replace(finding, inferred=inferred)

@@ -6,7 +6,8 @@ import numpy as np
 
 from auv_slam_common.arrays import regular_times
 from auv_slam_common.config import Config
-from auv_slam_tools.checks.finding import Finding, rpy_of, turn
+from auv_slam_common.findings import Finding, Setup
+from auv_slam_tools.checks.mends import rpy_of, turn
 from auv_slam_tools.checks.trial import Trial
 from auv_slam_tools.recordings.base import time_offset
 
@@ -78,17 +79,13 @@ def gps_fit(trial: Trial, config: Config) -> complex:
 def gyro_sign(trial: Trial, config: Config) -> Iterator[Finding]:
     attitude = trial.attitude(config)
     if attitude and (attitude.gyro_ratio or 0) * config.imu.rate_scale < 0:
-        yield Finding(
-            "The gyro turns the other way than the attitude: one of them is north-east-down (NED).",
-            {"imu.rate_scale": -config.imu.rate_scale},
-        )
+        yield Setup.GYRO_REVERSED.found(None, {"imu.rate_scale": -config.imu.rate_scale})
 
 
 def vertical_sign(trial: Trial, config: Config) -> Iterator[Finding]:
     if depth_agreement(trial, config) < 0:
         x, y, z = config.dvl.axis_scale
-        text = "The DVL's z axis has the wrong sign: it rises while the depth grows."
-        yield Finding(text, {"dvl.axis_scale": (x, y, -z)})
+        yield Setup.DVL_Z_REVERSED.found(None, {"dvl.axis_scale": (x, y, -z)})
 
 
 def heading_zero(trial: Trial, config: Config) -> Iterator[Finding]:
@@ -97,8 +94,5 @@ def heading_zero(trial: Trial, config: Config) -> Iterator[Finding]:
     if abs(fit) > GOOD_FIT and abs(degrees) > _GROSS_TURN and not len(trial.evidence.odometry):
         quarters = 90 * round(degrees / 90)
         degrees = quarters if abs(degrees - quarters) < 15 else round(degrees)
-        yield Finding(
-            f"The track is turned by about {-degrees}° from that of GPS: the attitude sensor's yaw is off, "
-            "by its mount or by counting from another direction than east.",
-            {"imu.rpy": rpy_of(turn(-degrees) @ config.imu.rotation)},
-        )
+        settings = {"imu.rpy": rpy_of(turn(-degrees) @ config.imu.rotation)}
+        yield Setup.HEADING_TURNED.found(None, settings, degrees=-degrees)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import ConfigError
+from auv_slam_common.findings import Finding, Setup
 from auv_slam_tools.checks import axes, clocks, cross_checks, lost_steps, units
 from auv_slam_tools.checks.evidence import Evidence
-from auv_slam_tools.checks.finding import Finding, mended
+from auv_slam_tools.checks.mends import mended
 from auv_slam_tools.checks.mounts import mount_findings, sweeps_vertically
 from auv_slam_tools.checks.trial import Trial
 
@@ -22,7 +23,6 @@ _FIRST: tuple[_Check, ...] = (
     units.dvl_speed,
 )
 _LAST: tuple[_Check, ...] = (cross_checks.gyro_sign, cross_checks.vertical_sign, cross_checks.heading_zero)
-_SEES_NO_WALLS = "The sonar is mounted to sweep vertically, so it sees no walls: the track is dead reckoning."
 _MIRROR_SHOWS = 0.03  # share of the cells by which a mirrored picture must be worse
 
 
@@ -39,7 +39,7 @@ class Diagnosis:
                 self.config = mended(self.config, [finding])
                 self.findings.append(finding)
             except ConfigError as error:
-                self.findings.append(Finding(f"{finding.text} That cannot be mended, since {error}."))
+                self.findings.append(Setup.CANNOT_BE_MENDED.found(mistake=finding.text, cause=str(error)))
 
 
 def diagnose(evidence: Evidence, config: Config) -> Diagnosis:
@@ -48,7 +48,7 @@ def diagnose(evidence: Evidence, config: Config) -> Diagnosis:
     for check in _FIRST:
         diagnosis.add(check(trial, diagnosis.config))
     if sweeps_vertically(diagnosis.config):
-        diagnosis.add([Finding(_SEES_NO_WALLS)])
+        diagnosis.add([Setup.SWEEPS_VERTICALLY.found()])
     if all(finding.changes for finding in diagnosis.findings):
         _judge_by_the_sonar(trial, diagnosis)
         for check in _LAST:

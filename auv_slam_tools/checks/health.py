@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from auv_slam_common.arrays import Array
+from auv_slam_common.findings import Finding, Setup
 from auv_slam_common.records import Beam, Detections, DvlReport, ImuSample
 from auv_slam_tools.checks.evidence import Evidence
-from auv_slam_tools.checks.finding import Finding
 from auv_slam_tools.recordings import Recording
 from auv_slam_tools.recordings.base import SENSOR_TITLES
 
@@ -40,18 +40,18 @@ def describe_sensors(recording: Recording, evidence: Evidence) -> Iterator[str]:
 
 def health_findings(recording: Recording, evidence: Evidence) -> Iterator[Finding]:
     if missing := recording.missing_for_slam():
-        picture = " `auv-slam run` still draws the sonar's picture." * recording.is_sonar_only()
-        yield Finding(f"{missing}.{picture}")
+        yield (Setup.ONLY_A_SONAR if recording.is_sonar_only() else Setup.SENSORS_MISSING).found(
+            cause=missing
+        )
     for kind in (Beam, Detections, DvlReport, ImuSample):
         if kind in recording.sources and len(evidence.stamps.get(kind, ())) < 2:
-            yield Finding(f"The {SENSOR_TITLES[kind]} ({recording.sources[kind]}) does not report.")
+            yield Setup.SENSOR_DOES_NOT_REPORT.found(
+                sensor=SENSOR_TITLES[kind], source=recording.sources[kind]
+            )
     if len(evidence.locked) and evidence.locked.mean() < _POOR_LOCK:
-        yield Finding(
-            f"The DVL has bottom lock in only {evidence.locked.mean():.0%} of its reports. "
-            "It may be too far from the bottom or too near, or be covered."
-        )
+        yield Setup.POOR_BOTTOM_LOCK.found(share=float(evidence.locked.mean()))
     if len(evidence.angles) > 10 and np.ptp(evidence.angles) == 0:
-        yield Finding("The sonar's head angle never changes.")
+        yield Setup.HEAD_STANDS_STILL.found()
 
 
 def health_warnings(evidence: Evidence) -> Iterator[str]:

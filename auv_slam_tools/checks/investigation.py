@@ -1,25 +1,25 @@
 """The whole diagnosis of a recording. The quick checks propose mends, and SLAM itself confirms them."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import filterfalse, islice
+from itertools import islice
 
 import numpy as np
 
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError
+from auv_slam_common.findings import Entry, Estimation, Finding, Setup, Severity
 from auv_slam_common.records import Measurement
 from auv_slam_nav.pipeline import Result, run_pipeline
 from auv_slam_nav.slam.estimator import Status
 from auv_slam_tools.checks.axes import sonar_mistakes
 from auv_slam_tools.checks.diagnosis import Diagnosis, diagnose
 from auv_slam_tools.checks.evidence import Evidence, gather
-from auv_slam_tools.checks.finding import Finding, mended
+from auv_slam_tools.checks.mends import mended
 from auv_slam_tools.checks.mounts import sweeps_vertically
-from auv_slam_tools.checks.plausibility import judge, misfits, tells_of_the_site, turns_with_the_gyro
+from auv_slam_tools.checks.plausibility import OF_THE_SITE, is_misfit, judge, misfits, turns_with_the_gyro
 from auv_slam_tools.commands.progress import Watcher
 from auv_slam_tools.recordings import Recording
 
@@ -27,9 +27,7 @@ _PLAIN_SLAM = {"slam.estimator": "graph", "slam.map": "", "slam.localize": False
 _LEAST_TRACKED = 0.8  # of the scans that were tracked before a mend
 _FEWEST_TRACKED = 3
 _SCREENED = 20_000  # readings: some five to ten minutes
-_SETTING = re.compile(r"`(\w+\.\w+): ([^`]+)`")
-_ALTERNATIVE = re.compile(r"`.*(\bor\b|otherwise|;)")
-_SUPERSEDED = ("open water", "Is sonar.rpy right?")  # guesses at the cause, made without a diagnosis
+_GUESSES = Estimation.NOTHING_TO_MATCH, Entry.SWEEPS_FAR_FROM_LEVEL  # at a cause, made without a diagnosis
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +38,23 @@ class Investigation:
     mended_result: Result | None  # of SLAM with the mends, if there are any and they were confirmed
     refusal: str = ""
 
+    def explains(self, finding: Finding) -> bool:
+        """Whether it is only a symptom of what the diagnosis found, or sets the same parameter."""
+        diagnosis = self.diagnosis
+        if any(finding.settings.keys() & each.settings.keys() for each in diagnosis.findings):
+            return True
+        if sweeps_vertically(diagnosis.config):
+            return finding.kind in (*_GUESSES, *OF_THE_SITE) or is_misfit(finding)
+        if not self.mended_result:
+            return False
+        is_cured = finding.kind not in {each.kind for each in self.mended_result.findings}
+        return finding.kind in _GUESSES or (is_cured and not is_misfit(finding))
+
     def unexplained(self, sentences: Iterable[str]) -> list[str]:
-        """Without those that a finding explains, or that advise on a parameter which a finding sets."""
-        findings = self.diagnosis.findings
-        covered = [name for finding in findings for name in finding.changes]
-        if self.mended_result or sweeps_vertically(self.diagnosis.config):
-            covered += _SUPERSEDED
-        if sweeps_vertically(self.diagnosis.config) and self.result:
-            covered += [*misfits(self.result), *filter(tells_of_the_site, self.result.judgement.reasons)]
-        if self.mended_result and self.result:  # What the mends cure was no fault of the compass, say.
-            covered += set(self.result.estimate.warnings) - set(self.mended_result.estimate.warnings)
-        return [each for each in sentences if not any(words in each for words in covered)]
+        """Without the sentences of the findings that it explains."""
+        results = filter(None, (self.result, self.mended_result))
+        explained = {each.sentence for result in results for each in result.findings if self.explains(each)}
+        return [each for each in sentences if each not in explained]
 
 
 def investigate(
@@ -77,12 +81,12 @@ def slam_findings(investigation: Investigation, concerns: Sequence[str]) -> Iter
     result = investigation.mended_result or investigation.result
     if not result:
         if not investigation.diagnosis.findings:
-            yield Finding(f"SLAM cannot run: {investigation.refusal}")
+            yield Setup.SLAM_REFUSED.found(cause=investigation.refusal)
         return
-    sentences = dict.fromkeys([*judge(result, concerns).reasons, *result.mended, *result.estimate.warnings])
-    for sentence in investigation.unexplained(filterfalse(tells_of_the_site, sentences)):
-        is_plain_advice = not _ALTERNATIVE.search(sentence)
-        yield Finding(sentence, dict(_SETTING.findall(sentence)) if is_plain_advice else {})
+    for finding in judge(result, concerns).findings:
+        is_mistake = finding.severity is not Severity.NOTE and finding.kind not in OF_THE_SITE
+        if is_mistake and not investigation.explains(finding):
+            yield finding
 
 
 class _Trials:

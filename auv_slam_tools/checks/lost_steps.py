@@ -10,7 +10,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
-from auv_slam_tools.checks.finding import Finding
+from auv_slam_common.findings import Finding, Setup
 from auv_slam_tools.checks.trial import Trial
 
 _ZEROS = np.arange(-180.0, 180.0, 3.0)  # degrees
@@ -52,13 +52,7 @@ def _lasting_change(smears: Array, spans: Array) -> list[Finding]:
     has_come_back = _apart(at_the_end, _ZEROS[smears[:, 0].argmin()]) < change / 2
     if change < _LASTING_CHANGE or saved < _LASTING_GAIN or has_come_back:
         return []
-    return [
-        Finding(
-            f"The sonar's head seems to lose steps: its zero lies about {change:.0f}° from its place, after "
-            f"some {spans[split + 1, 0]:.0f} s of the dive. No setting can mend that. Check its drive, "
-            "and that neither the sonar nor the DVL is loose on its mount."
-        )
-    ]
+    return [Setup.HEAD_LOSES_STEPS.found(degrees=float(change), seconds=float(spans[split + 1, 0]))]
 
 
 def _passing_change(smears: Array, spans: Array) -> list[Finding]:
@@ -67,13 +61,8 @@ def _passing_change(smears: Array, spans: Array) -> list[Finding]:
     moved = (changes >= _PASSING_CHANGE) & (smears.min(axis=0) < (1 - _PASSING_GAIN) * smears[usual])
     if not moved.any():
         return []
-    return [
-        Finding(
-            f"The sonar contradicts the DVL between {spans[moved][0, 0]:.0f} and {spans[moved][-1, 1]:.0f} s "
-            f"into the dive: their directions of travel differ by up to {changes[moved].max():.0f}°. "
-            "The DVL may have locked on to something that moves."
-        )
-    ]
+    first, last = float(spans[moved][0, 0]), float(spans[moved][-1, 1])
+    return [Setup.DVL_WRONG_FOR_A_WHILE.found(first=first, last=last, degrees=float(changes[moved].max()))]
 
 
 def _apart(first: Array, second: Array) -> Array:

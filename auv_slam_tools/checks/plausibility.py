@@ -1,40 +1,35 @@
-"""What lowers the estimator's own verdict without another look at the recording."""
+"""Signs in a result that the vehicle's set-up is wrong, which call for a diagnosis."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from auv_slam_common.arrays import regular_times
+from auv_slam_common.findings import Estimation, Finding
 from auv_slam_common.geometry import se2
 from auv_slam_nav.pipeline import Result
 from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_tools.output.dive_time import in_dive_time
 
-# A calibration past these limits is no workshop tolerance. The graph has absorbed some other mistake.
-_CALIBRATION_LIMITS = {
-    "dvl_yaw": (12.0, "The DVL and the sonar disagree by {:.0f}° on the direction of travel."),
-    "sonar_scale_over_dvl": (10.0, "The DVL and the sonar disagree by {:.0f} % on the distance travelled."),
-}
-_LACK_OF_WALLS = ("open water", "corrected nothing", "was uncertain")  # as the estimator words it
+# A lack of walls makes a run less sure, but it is nobody's mistake.
+OF_THE_SITE = {Estimation.NOTHING_TO_MATCH, Estimation.POSITION_UNCERTAIN, Estimation.NORTH_UNCERTAIN}
+
 _LEG = 30.0  # s over which the estimate's motion is compared with dead reckoning's
 _USUAL_SHIFT, _USUAL_TURN = 0.25, 4.0  # share of the distance, and degrees in a leg
-_WILD_TURN = 12.0  # degrees in a leg
 
 
 def judge(result: Result, concerns: Iterable[str] = ()) -> Judgement:
-    """The estimator's judgement, lowered where the sensors disagree and by other `concerns`."""
-    return result.judgement.lowered(Verdict.DOUBTFUL, [*_disagreements(result), *concerns])
+    """The run's judgement, lowered by other `concerns`."""
+    return result.judgement.lowered(Verdict.DOUBTFUL, concerns)
+
+
+def is_misfit(finding: Finding) -> bool:
+    """Whether it tells of measurements that disagree, and not of the site or of a fault found on entry."""
+    return finding.is_concern and isinstance(finding.kind, Estimation) and finding.kind not in OF_THE_SITE
 
 
 def misfits(result: Result) -> list[str]:
-    """The reasons that tell of scans which do not fit, and not of a fault that was found on entry."""
-    on_entry = set(result.warnings) - set(result.estimate.warnings)
-    return [each for each in judge(result).reasons if each not in on_entry and not tells_of_the_site(each)]
-
-
-def tells_of_the_site(sentence: str) -> bool:
-    """A lack of walls makes a run less sure, but it is nobody's mistake."""
-    return any(words in sentence for words in _LACK_OF_WALLS)
+    return [each.sentence for each in result.findings if is_misfit(each)]
 
 
 def overrules_dead_reckoning(result: Result) -> bool:
@@ -65,12 +60,3 @@ def _departure(result: Result) -> tuple[float, float]:
         return 0.0, float(turn)
     calibration = np.vdot(by_dvl, by_graph) / length**2
     return float(np.linalg.norm(by_graph - calibration * by_dvl) / length), float(turn)
-
-
-def _disagreements(result: Result) -> Iterator[str]:
-    if (turn := _departure(result)[1]) > _WILD_TURN:
-        yield f"The sonar and the attitude sensor disagree on the turns, by {turn:.0f}° in {_LEG:.0f} s."
-    for name, (limit, sentence) in _CALIBRATION_LIMITS.items():
-        found = result.estimate.calibration.get(name)
-        if found and abs(found.value) - found.sigma > limit:
-            yield sentence.format(abs(found.value))

@@ -16,7 +16,7 @@ from auv_slam_common.config.parameters import override
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.validation.conditioning import Conditioner
 from auv_slam_tools.checks.evidence import Evidence
-from auv_slam_tools.checks.finding import rpy_of, turn
+from auv_slam_tools.checks.mends import rpy_of, turn
 from auv_slam_tools.checks.mounts import sweeps_vertically
 
 _STRETCH = 60.0  # s; dead reckoning drifts little in that time

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from auv_slam_common.config import Config
 from auv_slam_common.config.parameters import override
-from auv_slam_tools.checks.finding import Finding
+from auv_slam_common.findings import Finding, Setup
 from auv_slam_tools.checks.trial import Attitude, Trial, gain
 
 DEGREE, RADIAN = 0.0174533, 57.2958
@@ -33,16 +34,12 @@ def sonar_angles(trial: Trial, config: Config) -> Iterator[Finding]:
     span = np.ptp(np.quantile(recorded, (0.002, 0.998))) * abs(scale)
     if step > _WIDEST_STEP and 4 * math.pi < span < 800:
         gradians = 362 < span <= 400
-        yield Finding(
-            f"The sonar's head angles are in {'gradians' if gradians else 'degrees'}, not radians: "
-            f"they span {span:.0f} in steps of {step:.2g}.",
-            {"sonar.angle_scale": scale * (_GRADIAN if gradians else DEGREE)},
-        )
+        settings = {"sonar.angle_scale": scale * (_GRADIAN if gradians else DEGREE)}
+        unit = "gradians" if gradians else "degrees"
+        yield Setup.HEAD_ANGLES_TOO_LARGE.found(None, settings, unit=unit, extent=span, step=step)
     elif 0 < span < 2.01 * math.pi * DEGREE and step < _WIDEST_STEP * DEGREE:
-        yield Finding(
-            f"The sonar's head angles span only {math.degrees(span):.1f}°: radians were taken for degrees.",
-            {"sonar.angle_scale": scale * RADIAN},
-        )
+        settings = {"sonar.angle_scale": scale * RADIAN}
+        yield Setup.HEAD_ANGLES_TOO_SMALL.found(None, settings, degrees=math.degrees(span))
 
 
 def attitude_angles(trial: Trial, config: Config) -> Iterator[Finding]:
@@ -53,27 +50,18 @@ def attitude_angles(trial: Trial, config: Config) -> Iterator[Finding]:
     if span < 2.2 * math.pi * DEGREE and config.imu.attitude_scale == 1:
         changes = {"imu.attitude_scale": RADIAN}
         if _near(_gyro_ratio(trial.attitude(override(config, changes)), config), 1):
-            yield Finding(
-                f"The attitude stays within {math.degrees(span):.1f}° while the gyro turns 57 times as far: "
-                "its angles are in radians, and were read as degrees.",
-                changes,
-            )
+            yield Setup.ATTITUDE_TOO_SMALL.found(None, changes, degrees=math.degrees(span))
     steps = (rotations[1:] * rotations[:-1].inv()).magnitude()
     if np.median(steps) > _FASTEST_TUMBLE * np.median(np.diff(attitude.stamps)) and not attitude.gyro_ratio:
-        yield Finding(
-            f"The attitude leaps by {math.degrees(np.median(steps)):.0f}° from one reading to the next: "
-            "degrees were probably used as radians. No parameter can undo that; mend it in the driver."
-        )
+        yield Setup.ATTITUDE_LEAPS.found(degrees=math.degrees(np.median(steps)))
 
 
 def gyro_rates(trial: Trial, config: Config) -> Iterator[Finding]:
     ratio, scale = _gyro_ratio(trial.attitude(config), config), config.imu.rate_scale
     if _near(ratio, DEGREE):
-        text = "The gyro's rates are in degrees a second, not radians: they are 57 times the attitude's."
-        yield Finding(text, {"imu.rate_scale": scale * DEGREE})
+        yield Setup.GYRO_TOO_FAST.found(None, {"imu.rate_scale": scale * DEGREE})
     elif _near(ratio, RADIAN):
-        text = "The gyro's rates are 57 times too small: radians a second were taken for degrees."
-        yield Finding(text, {"imu.rate_scale": scale * RADIAN})
+        yield Setup.GYRO_TOO_SLOW.found(None, {"imu.rate_scale": scale * RADIAN})
 
 
 def dvl_speed(trial: Trial, config: Config) -> Iterator[Finding]:
@@ -92,11 +80,9 @@ def dvl_speed(trial: Trial, config: Config) -> Iterator[Finding]:
     if gain(smears[best], smears[other]):
         best = other
     if speed > _FASTEST:
-        text = f"The DVL reports {speed:.3g} m/s: its velocities are in {factors[best]}, not m/s."
-        yield Finding(text, changes[best])
+        yield Setup.DVL_TOO_FAST.found(None, changes[best], speed=speed, unit=factors[best])
     elif gain(trial.smear(config), smears[best]):  # Otherwise the vehicle really did stand still.
-        text = f"The DVL's speed is {best:g} times too low for the sonar: m/s were read as {factors[best]}."
-        yield Finding(text, changes[best])
+        yield Setup.DVL_TOO_SLOW.found(None, changes[best], factor=best, unit=factors[best])
 
 
 def dvl_scale(trial: Trial, config: Config) -> tuple[float, list[Finding]]:
@@ -113,12 +99,11 @@ def dvl_scale(trial: Trial, config: Config) -> tuple[float, list[Finding]]:
     # Along a straight wall a slower vehicle always fills fewer cells, so the least scale proves nothing.
     if not (gained and 1 < best < len(_SCALES) - 2) or _USUAL_SCALES[0] < factor < _USUAL_SCALES[1]:
         return 0.0, []
-    advice = "Check the DVL's units, the sonar's range, and the speed of sound in both."
+    finding = Setup.DVL_SCALE.found(None, change(factor), factor=factor)
     for unit, speed in _OTHER_UNITS.items():  # The picture gives the factor to about a tenth.
         if abs(math.log(factor / speed)) < 0.12:
-            factor, advice = speed, f"The DVL's velocities may be in {unit}."
-    text = f"The sonar contradicts the DVL: it sees the vehicle go about {factor:.2g} times as fast. {advice}"
-    return gained, [Finding(text, change(factor), inferred=True)]
+            finding = Setup.DVL_IN_OTHER_UNIT.found(None, change(speed), factor=speed, unit=unit)
+    return gained, [replace(finding, inferred=True)]
 
 
 def _gyro_ratio(attitude: Attitude | None, config: Config) -> float | None:

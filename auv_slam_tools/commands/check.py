@@ -9,11 +9,12 @@ from pathlib import Path
 from auv_slam_common.config import Config
 from auv_slam_common.config.vehicle_file import MAX_BYTES, load_vehicle
 from auv_slam_common.errors import InputError
+from auv_slam_common.findings import Finding
 from auv_slam_common.text import printable, read_text
 from auv_slam_tools.checks.diagnosis import Diagnosis
-from auv_slam_tools.checks.finding import Finding, mending_flags, mending_lines
 from auv_slam_tools.checks.health import describe_sensors, health_findings, health_warnings
 from auv_slam_tools.checks.investigation import investigate, slam_findings
+from auv_slam_tools.checks.mends import mending_flags, mending_lines
 from auv_slam_tools.checks.mounts import mount_findings
 from auv_slam_tools.commands import options
 from auv_slam_tools.commands.progress import watcher
@@ -72,7 +73,7 @@ def _check_recording(arguments: argparse.Namespace) -> Diagnosis:
     for sentence in diagnosis.untested:
         print(sentence)
     warnings = [*recording.warnings, *(result or evidence).warnings, *health_warnings(evidence)]
-    listed = {finding.text for finding in diagnosis.findings}
+    listed = {finding.sentence for finding in diagnosis.findings}
     for warning in dict.fromkeys(found.unexplained(each for each in warnings if each not in listed)):
         print(f"warning: {printable(warning)}")
     print()

@@ -88,4 +88,5 @@ def _print_verdict(judgement: Judgement) -> None:
         print("\nWhy this run cannot be trusted:")
     for reason in judgement.reasons:
         print(f"- {printable(reason)}")
+    print(f"Trust: {', '.join(f'{aspect} {trust}' for aspect, trust in judgement.trust.items())}")
     print(f"Verdict: {judgement.verdict.value}")

@@ -42,13 +42,6 @@ def play(recording: Recording, rate: float, patience: float, ros_arguments: Sequ
             player.node.destroy_node()
 
 
-class _Unheard(Tally):
-    """The nodes will report what is wrong with the readings."""
-
-    def warn(self, event: str, sentence: str, number: int = 1) -> None:
-        pass
-
-
 class _Player:
     def __init__(self, recording: Recording, rate: float) -> None:
         self.node = rclpy.create_node("auv_slam_play", start_parameter_services=False)
@@ -62,8 +55,8 @@ class _Player:
         self._clock = self._advertise(topics.CLOCK, wire.RELIABLE)
         sends_tf = Odometry in recording.sources and recording.config.ros.publish_odom_tf
         self._tf = self._advertise(topics.TF, _WHOLE) if sends_tf else None
-        self._condition = Conditioner(recording.config, _Unheard())
-        self._timeline = Timeline(recording.config, _Unheard(), live=False)
+        self._condition = Conditioner(recording.config, Tally(quiet=True))
+        self._timeline = Timeline(recording.config, Tally(quiet=True), live=False)
         self._pace = Pace(rate, self._tell_time)
         self._counts: Counter[str] = Counter()
 

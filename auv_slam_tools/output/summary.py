@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from auv_slam_common.config import Config
+from auv_slam_common.findings.exchange import as_dict
 from auv_slam_common.text import printable
 from auv_slam_nav.pipeline import Result
 from auv_slam_tools.output.dive_time import dive_times, in_dive_time
@@ -89,6 +90,8 @@ class Summary:
             "version": VERSION,
             "verdict": self.result.judgement.verdict.value,
             "reasons": self.result.judgement.reasons,
+            "trust": self.result.judgement.trust,
+            "findings": [as_dict(each) for each in self.result.findings],
             "input": str(self.source),
             "vehicle": self.config.name,
             "estimator": self.config.slam.estimator,

@@ -3,13 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.findings import Finding, Remark, Severity
 from auv_slam_common.geometry.geodesy import to_local
 from auv_slam_common.records import (
     Beam,
@@ -61,8 +63,7 @@ class Recording(ABC):
         self.delays: dict[type, float] = {}  # arrival less stamp, where both are known, once read
         self.last_beam: float | None = None  # the stamp of the sonar's last reading, once it has been read
         self.odometry_topics: list[str] = []  # those that can be read, whether chosen or not
-        self._warnings: dict[str, str] = {}
-        self._concerns: set[str] = set()  # the subjects of some of the warnings
+        self._tally = Tally(quiet=True)
 
     @abstractmethod
     def measurements(self) -> Iterator[Measurement]:
@@ -106,29 +107,36 @@ class Recording(ABC):
         return f"{needs}, and finds {' and '.join(gaps)}. {self.contents()}"
 
     @property
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """Complete once the measurements have been read."""
-        return list(self._warnings.values())
+        return list(self._tally.findings.values())
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._tally.warnings.values())
 
     @property
     def concerns(self) -> list[str]:
         """The warnings that forbid the verdict `good`."""
-        return [message for subject, message in self._warnings.items() if subject in self._concerns]
+        return list(self._tally.concerns.values())
+
+    def report(self, finding: Finding, subject: str = "") -> None:
+        """A later finding on the same subject replaces the earlier, so a second reading adds nothing."""
+        self._tally.revise(finding, subject)
 
     def warn(self, message: str, subject: str = "") -> None:
-        """A later message on the same subject replaces the earlier, so a second reading adds nothing."""
-        self._warnings[subject or message] = message
+        self.report(Remark.WARNING.found(sentence=message), subject or message)
 
     def concern(self, message: str, subject: str = "") -> None:
-        self.warn(message, subject)
-        self._concerns.add(subject or message)
+        self.report(Remark.CONCERN.found(sentence=message), subject or message)
 
     def dismiss_concern(self, subject: str) -> None:
         """It has proved harmless, and is left as a warning."""
-        self._concerns.discard(subject)
+        if finding := self._tally.findings.get(subject):
+            self.report(replace(finding, severity=Severity.NOTE), subject)
 
     def withdraw(self, subject: str) -> None:
-        self._warnings.pop(subject, None)
+        self._tally.withdraw(subject)
 
     def time_offset(self, kind: type) -> float:
         return time_offset(self.config, kind)

@@ -11,6 +11,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import ictineu
 from auv_slam_common.errors import InputError
+from auv_slam_common.findings import Files
 from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DvlReport, GpsFix, ImuSample, Measurement
 from auv_slam_common.validation.conditioning import MAX_BINS, MAX_RANGE
@@ -73,7 +74,7 @@ class LogFolder(Recording):
         except InputError as error:
             if kind is not GpsFix:
                 raise
-            self.warn(f"{error}. Going on without GPS")
+            self.report(Files.GPS_LOG_UNREADABLE.found(cause=str(error)))
             return
         self._tables[kind], self.sources[kind] = table, path.name
 
@@ -92,9 +93,11 @@ class LogFolder(Recording):
         bins = round(reach / self._bin_size)
         table = Table(path, _COLUMNS[Beam], bins)
         if table.layout.bins != bins:
-            self.warn(
-                f"{setup.name} gives {bins} bins of {self._bin_size:g} m, but {path.name} has "
-                f"{table.layout.bins}. If the bin length is wrong, so is every range"
+            names = {"setup": setup.name, "file": path.name}
+            self.report(
+                Files.BINS_NOT_AS_STATED.found(
+                    stated=bins, size=self._bin_size, found=table.layout.bins, **names
+                )
             )
         return table
 

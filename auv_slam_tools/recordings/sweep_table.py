@@ -6,6 +6,7 @@ from pathlib import Path
 
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
+from auv_slam_common.findings import Files
 from auv_slam_common.records import Beam, Measurement
 from auv_slam_tools.recordings.base import Recording
 from auv_slam_tools.recordings.table import Table
@@ -21,7 +22,7 @@ class SweepTable(Recording):
         if self._table.layout.bins < _LEAST_BINS or abs(next(iter(self._table)).reals).max() > 400:
             raise InputError(f"{path} is not a table of Ping360 beams")
         self.sources[Beam] = path.name
-        self.warn(f"{path.name} states no range and no times. Each bin is taken as {_BIN_SIZE * 100:g} cm")
+        self.report(Files.RANGE_UNKNOWN.found(file=path.name, centimetres=_BIN_SIZE * 100))
 
     def measurements(self) -> Iterator[Measurement]:
         for rows in self._table:

@@ -51,14 +51,9 @@ def _in_dive_time(summary: Summary) -> Summary:
     )
 
 
-class _SilentTally(Tally):
-    def warn(self, event: str, sentence: str, number: int = 1) -> None:
-        """The first pass has said it already."""
-
-
 def _beams(measurements: Iterable[Measurement], config: Config, activity: Activity) -> Iterator[Beam]:
     """Admits what the run admitted, and tallies all of it on the way."""
-    intake = Intake(config, _SilentTally())
+    intake = Intake(config, Tally(quiet=True))
     for measurement in Timeline(config, intake.tally, live=False).mended(measurements):
         rewinds, admitted = intake.rewinds, intake.admit(measurement)
         if intake.rewinds > rewinds and activity.channels():

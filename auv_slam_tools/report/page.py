@@ -29,6 +29,7 @@ _HEAD = Html(
 )
 _CALENDAR_TIMES = (6e8, 4e9)  # Other stamps count from a boot, or from the start of a simulation.
 _NOTABLE_SILENCE, _LONG_SILENCE = 10.0, 60.0  # s
+_ASPECTS = {"shape": "Shape", "north": "North", "depth": "Depth", "earth": "Place on Earth"}
 _MEANINGS = {
     Verdict.GOOD: "The sensors agree with each other, and nothing in the dive speaks against this estimate.",
     Verdict.DOUBTFUL: "The track and the map may be wrong by more than their stated uncertainty.",
@@ -75,7 +76,8 @@ def _verdict(judgement: Judgement) -> Html:
         else ""
     )
     heading, meaning = tag("h2", f"Verdict: {name}"), tag("p", _MEANINGS[judgement.verdict])
-    return tag("section", heading, meaning, reasons, kind=f"verdict {name}")
+    trust = " · ".join(f"{_ASPECTS[aspect]}: {value}" for aspect, value in judgement.trust.items())
+    return tag("section", heading, meaning, tag("p", trust, kind="quiet"), reasons, kind=f"verdict {name}")
 
 
 def _with_code(sentence: str) -> Html:
@@ -102,11 +104,9 @@ def _headline_figures(summary: Summary) -> Html:
 def _warnings(summary: Summary, activity: Activity) -> Html:
     reasons = summary.result.judgement.reasons
     warnings = [each for each in summary.warnings if each not in reasons]
-    for name, channel in activity.channels().items():
-        if name != "GPS" and (silence := activity.longest_silence(channel)) > _LONG_SILENCE:
-            what = "DVL had no bottom lock" if name == BOTTOM_LOCK else f"{name} was silent"
-            effect = ": that part of the track is dead reckoning" if name == "sonar" else ""
-            warnings.append(f"The {what} for {_span(silence)}{effect}.")
+    lock = activity.channels().get(BOTTOM_LOCK)
+    if lock is not None and (silence := activity.longest_silence(lock)) > _LONG_SILENCE:
+        warnings.append(f"The DVL had no bottom lock for {_span(silence)}.")
     if not warnings:
         return tag("p", f"The run gave no {'other ' * bool(reasons)}warnings.", kind="quiet")
     items = tag("ul", *(tag("li", _with_code(sentence)) for sentence in warnings))

@@ -57,7 +57,7 @@ def test_echoes_lie_on_the_walls_for_any_mount_and_sweep(rpy, head):
     t = t[np.random.default_rng(0).random(len(t)) > 0.15]
     scans, tally = build(merged(ODOMETRY, room_beams(ROUTE, config, t, head(t))), config)
     assert_on_the_walls(scans, len(t) - 8)
-    assert not tally.warnings
+    assert set(tally.warnings) == {"sonar silent"}  # The odometry goes on after the last beam.
 
 
 def test_a_scan_states_its_times_and_its_motion():

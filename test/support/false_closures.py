@@ -7,8 +7,8 @@ from unittest.mock import patch
 import numpy as np
 
 from auv_slam_nav.graph.estimator import LOOP_SCANS
-from auv_slam_nav.graph.factors import Kind
 from auv_slam_nav.graph.loops import CHI2_THRESHOLD, Closure, LoopCloser
+from auv_slam_nav.graph.solver.factors import Kind
 
 
 @contextmanager

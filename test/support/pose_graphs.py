@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from auv_slam_common.geometry import se2
-from auv_slam_nav.graph.factors import Factors, Kind
-from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.solver.factors import Factors, Kind
+from auv_slam_nav.graph.solver.smoother import Smoother
 
 
 class Edge(NamedTuple):

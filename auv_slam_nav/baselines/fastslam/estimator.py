@@ -6,6 +6,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.config import Config
+from auv_slam_common.findings import Estimation, Finding
 from auv_slam_common.geometry import se2
 from auv_slam_common.records import DvlReport, ImuSample, Measurement
 from auv_slam_nav.baselines.fastslam.ekf import PointEkf
@@ -66,16 +67,6 @@ class FastSlam(Estimator):
         times, poses, covariances = self._log.history()
         poses, covariances = self._in_map(poses, covariances)
         landmarks = se2.transform(self._map_T_filter(), self._filter.landmarks())
-        unaided = self._unaided
-        warning = (
-            f"fastslam recognised no point features (pilings, buoys) in {unaided} of {len(poses)} sweeps, "
-            "and followed dead reckoning there. Among walls, use the graph estimator."
-        )
-        warnings = [warning] if unaided > max(2, len(poses) / 4) or unaided == len(poses) else []
-        if self._filter.is_full:
-            warnings.append(
-                f"fastslam's map reached its limit of {MOST_LANDMARKS} landmarks and took no more."
-            )
         return Estimate(
             times,
             poses,
@@ -83,8 +74,16 @@ class FastSlam(Estimator):
             self._log.views(poses),
             landmarks=landmarks,
             counts={"point features": self._features, "landmarks": len(landmarks)},
-            warnings=warnings,
+            warnings=[each.sentence for each in self.findings()],
         )
+
+    def findings(self) -> list[Finding]:
+        unaided, scans, findings = self._unaided, len(self._log), []
+        if unaided > max(2, scans / 4) or unaided == scans:
+            findings.append(Estimation.NO_POINT_FEATURES.found(unaided=unaided, scans=scans))
+        if self._filter and self._filter.is_full:
+            findings.append(Estimation.LANDMARKS_FULL.found(limit=MOST_LANDMARKS))
+        return findings
 
     def _start(self, step: Step) -> PointFilter:
         pose, settings = step.track.planar(step.scan.time), self.config.fastslam

@@ -7,6 +7,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.config import Config
+from auv_slam_common.findings import Estimation, Finding
 from auv_slam_common.geometry import se2
 from auv_slam_common.odometry.track import Track
 from auv_slam_common.records import Beam
@@ -74,26 +75,20 @@ class LineEkf(Estimator):
             views,
             walls=trimmed(self._map.walls, views),
             counts=dict(self._counts),
-            warnings=self._warnings(),
+            warnings=[each.sentence for each in self.findings()],
         )
 
     def _north_covariance(self, poses: Array) -> Array:
         sigma = radians(self.config.imu.heading_sigma) * _COMPASS_BIAS_SHARE
         return north_covariance(poses, self._log.first_pose, sigma)
 
-    def _warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         if not self._has_beams:
-            return [
-                "The lines estimator needs the sonar's raw beams and got none, so it used dead reckoning. "
-                "For ready-made scans, choose the graph estimator."
-            ]
-        share = self._unaided / len(self._log)
+            return [Estimation.NO_BEAMS_FOR_LINES.found()]
+        share = self._unaided / max(len(self._log), 1)
         if share < _WARNING_SHARE:
             return []
-        return [
-            f"The lines estimator recognised no straight wall in {share:.0%} of the sweeps, and used dead "
-            "reckoning there. For rough or curved walls, choose the graph estimator."
-        ]
+        return [Estimation.NO_LINES.found(share=share)]
 
     def _usable(self, lines: list[Line]) -> list[Line]:
         """In order of time."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.config import Config
+from auv_slam_common.findings import Estimation, Finding
 from auv_slam_common.geometry import se2
 from auv_slam_nav.baselines.scan_matching.scan_history import ScanHistory
 from auv_slam_nav.dead_reckoning.navigator import MISALIGNMENT_SIGMA, systematic_covariance
@@ -63,7 +64,7 @@ class ScanFilter(Estimator):
             [replace(scan.view, pose=pose) for scan, pose in zip(history.kept, kept_poses, strict=True)],
             loops=poses[np.array(self._loops, dtype=int).reshape(-1, 2), :2],
             counts=dict(self._counts),
-            warnings=self._warnings(),
+            warnings=[each.sentence for each in self.findings()],
         )
 
     @abstractmethod
@@ -86,14 +87,12 @@ class ScanFilter(Estimator):
     def _covariances(self) -> Array:
         """(slots, 3, 3) of those poses."""
 
-    def _warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         scans = len(self._history.times)
         if self._unmatched - 1 <= _WARNING_SHARE * scans:  # The first has nothing to be matched with.
             return []
-        return [
-            f"{self.config.slam.estimator} found no walls to match in {self._unmatched} of {scans} sweeps, "
-            "and followed dead reckoning there."
-        ]
+        name = self.config.slam.estimator
+        return [Estimation.NO_WALLS_MATCHED.found(estimator=name, unaided=self._unmatched, scans=scans)]
 
     def _trim(self) -> None:
         while len(self._history.kept) > MAX_KEPT_SCANS:

@@ -10,8 +10,8 @@ from auv_slam_common.arrays import Array, propagate
 from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.factors import Factors, Kind
-from auv_slam_nav.graph.keyframes import Keyframes
+from auv_slam_nav.graph.front_end.match_factors import MATCH_CHI2_THRESHOLD, match_factors
+from auv_slam_nav.graph.front_end.registration import Registration, register
 from auv_slam_nav.graph.loops.alignment import constraint
 from auv_slam_nav.graph.loops.proximity import (
     VISIT,
@@ -23,9 +23,10 @@ from auv_slam_nav.graph.loops.recognition import PlaceRecognizer, Prior, Recogni
 from auv_slam_nav.graph.loops.search import GATE, Query
 from auv_slam_nav.graph.loops.selection import MAX_QUERY_SCANS, SubmapSelector
 from auv_slam_nav.graph.loops.submap import Submap
-from auv_slam_nav.graph.registration import MATCH_CHI2_THRESHOLD, Registration, register
-from auv_slam_nav.graph.relocalization import ANYWHERE, Relocalizer
-from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.map.keyframes import Keyframes
+from auv_slam_nav.graph.map.relocalization import ANYWHERE, Relocalizer
+from auv_slam_nav.graph.solver.factors import Factors, Kind
+from auv_slam_nav.graph.solver.smoother import Smoother
 
 # These distances are shares of the sonar's reach.
 SHOULD_FIT = 0.3  # so near to a keyframe, the vehicle sees what that saw
@@ -105,7 +106,7 @@ class LoopCloser:
         closure, found = None, Recognition()
         if largest_sigma(window) < CERTAIN * self._keyframes.reach:
             if match := self._verified(node, self._smoother.nodes[node, v.POSE], window, own, candidates):
-                factors = match.factors(node, self._smoother.shared)
+                factors = match_factors(match, node, self._smoother.shared)
                 closure = Closure([factors], CHI2_THRESHOLD, searched=False)
         elif query := self._submaps.query(node, recent):
             # Visits that the graph has not joined yet would blur each other, so it takes only the anchor's.
@@ -191,7 +192,7 @@ class LoopCloser:
         factors = [Factors.gaussian(Kind.MATCH, (anchor, node), mean, rows, noise, MATCH_CHI2_THRESHOLD)]
         pose = se2.compose(self._smoother.nodes[anchor, v.POSE], mean[v.RELATIVE])
         if match := self._verified(node, pose, covariance, own, known.nodes):
-            factors.append(match.factors(node, self._smoother.shared))
+            factors.append(match_factors(match, node, self._smoother.shared))
         return Closure(factors, limit, searched=True)
 
     def _verified(

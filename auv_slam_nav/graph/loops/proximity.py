@@ -7,9 +7,9 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.loops.search import GATE
-from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.map.keyframes import Keyframes
+from auv_slam_nav.graph.solver.smoother import Smoother
 
 NEAR = 0.5  # share of the sonar's reach
 VISIT = 40  # nodes further apart than this passed a place at different times, and may disagree about it

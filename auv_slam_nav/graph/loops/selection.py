@@ -4,11 +4,11 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.keyframes import Keyframes
 from auv_slam_nav.graph.loops.proximity import largest_sigma, relative_covariances, spread_out, within
 from auv_slam_nav.graph.loops.search import GATE, Query
 from auv_slam_nav.graph.loops.submap import Submap, fuse
-from auv_slam_nav.graph.smoother import Smoother
+from auv_slam_nav.graph.map.keyframes import Keyframes
+from auv_slam_nav.graph.solver.smoother import Smoother
 
 # These distances are shares of the sonar's reach.
 CELL = 1 / 45

@@ -9,9 +9,9 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config.maps import Grid
 from auv_slam_nav.graph import variables as v
-from auv_slam_nav.graph.keyframes import Keyframes
-from auv_slam_nav.graph.smoother import Smoother
-from auv_slam_nav.graph.surfels import Surfels
+from auv_slam_nav.graph.map.keyframes import Keyframes
+from auv_slam_nav.graph.scans.surfels import Surfels
+from auv_slam_nav.graph.solver.smoother import Smoother
 from auv_slam_nav.maps.grid import FREE, draw_grid
 from auv_slam_nav.maps.raster import Raster
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.geometry import se2
-from auv_slam_nav.graph.factors import Factors
+from auv_slam_nav.graph.solver.factors import Factors
 
 DAMPING = 1e-9  # on H's diagonal; keeps a node solvable when every factor on it has been dropped
 FACTORS_AT_ONCE = 256  # so many stay in the processor's cache while they are linearised

@@ -12,8 +12,8 @@ from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrs
 
 from auv_slam_common.arrays import Array
-from auv_slam_nav.graph.factors import Factors
 from auv_slam_nav.graph.solver.cholesky import SparseCholesky, cholesky, inverse_of_triangle
+from auv_slam_nav.graph.solver.factors import Factors
 from auv_slam_nav.graph.solver.normal_equations import DAMPING, Errors, NormalEquations, Values, indices_of
 
 ROUNDING = 1e-6  # a smaller share than this of the information that was subtracted may be all error

@@ -12,6 +12,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.errors import InputError
+from auv_slam_common.findings import Files
 from auv_slam_common.records import Beam, DepthSample, Detections, DvlReport, GpsFix, Measurement, Odometry
 from auv_slam_common.validation.conditioning import MAX_BINS
 from auv_slam_common.validation.timeline import continued
@@ -21,7 +22,7 @@ from auv_slam_tools.recordings.bags.selection import Selection, Source
 from auv_slam_tools.recordings.bags.types import deserializer
 from auv_slam_tools.recordings.bags.unpacking import unpacked
 from auv_slam_tools.recordings.bags.vehicle import recorded_vehicle, vehicle_from_frames
-from auv_slam_tools.recordings.base import SENSOR_TITLES, Recording, Reference
+from auv_slam_tools.recordings.base import Recording, Reference
 from auv_slam_tools.recordings.ordering import Entry, StampOrder
 from auv_slam_tools.recordings.stamps import StampFilter
 
@@ -58,10 +59,7 @@ class Bag(Recording):
     def measurements(self) -> Iterator[Measurement]:
         given = any(getattr(self.config, name) != getattr(self._own_config, name) for name in self._unmounted)
         if self._unmounted and not given and not self.is_sonar_only():
-            self.warn(
-                f"The bag gives no mount for {', '.join(self._unmounted)}: each is taken to sit at the "
-                "vehicle's origin, facing forward. Give the true mounts with --vehicle"
-            )
+            self.report(Files.NO_MOUNT.found(sensors=", ".join(self._unmounted)))
         passes: dict[float, list[Source]] = {}
         for kind, source in self._selection.sources.items():
             offset = self.time_offset(kind)
@@ -79,7 +77,7 @@ class Bag(Recording):
             yield record
         self._note_last_beam(sonar_stamps)
         if dvl_has_depth:
-            self.dismiss_concern("no depth")
+            self.dismiss_concern(Files.DEPTH_LEFT_OUT.subject)
 
     def replaced_measurements(self) -> Iterator[Measurement]:
         return self._records(self._selection.replaced)
@@ -112,21 +110,20 @@ class Bag(Recording):
     def _report_choices(self) -> None:
         selection = self._selection
         for fault in selection.suspect:
-            self.concern(f"{fault}. It is used all the same, but what it gives cannot be trusted")
+            self.report(Files.SUSPECT_TOPIC.found(fault=fault))
         if GpsFix in selection.undecided:
-            self.warn(f"Going on without a GPS, since {selection.undecided[GpsFix]}")
+            self.report(Files.SENSOR_LEFT_OUT.found(sensor="a GPS", cause=selection.undecided[GpsFix]))
         if Odometry in self.sources:
-            self.warn(f"The odometry on {self.sources[Odometry]} takes the place of dead reckoning")
+            self.report(Files.ODOMETRY_USED.found(topic=self.sources[Odometry]))
             return
         for kind in (Odometry, DvlReport):
             if DvlReport not in self.sources and (causes := selection.refusals(kind)):
-                self.warn(
-                    f"Going on without {'a ' * (kind is DvlReport)}{SENSOR_TITLES[kind]}, since {causes}"
-                )
+                sensor = "a DVL" if kind is DvlReport else "odometry"
+                self.report(Files.SENSOR_LEFT_OUT.found(sensor=sensor, cause=causes))
         causes = selection.undecided.get(DepthSample) or selection.refusals(DepthSample)
         if DepthSample not in self.sources and causes:
             remedy = "" if DepthSample in selection.undecided else ". Record the pressure of the water"
-            self.concern(f"Going on without a depth sensor, since {causes}{remedy}", "no depth")
+            self.report(Files.DEPTH_LEFT_OUT.found(cause=causes + remedy))
 
     def _note_last_beam(self, stamps: Sequence[float]) -> None:
         self.last_beam = float(continued(np.array(stamps)).max()) if stamps else None
@@ -150,7 +147,7 @@ class Bag(Recording):
             if reader.delays:
                 self.delays[reader.source.kind] = float(np.median(reader.delays))
             for trouble, count in reader.troubles.items():
-                self.warn(f"{topic}: {count} of the messages {trouble}", topic + trouble)
+                self.report(Files.MESSAGES_SKIPPED.found(topic=topic, count=count, trouble=trouble))
         yield from order.take(finishing=True)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from auv_slam_common.config import bluerov2
 from auv_slam_common.errors import InputError
+from auv_slam_common.findings import Files, Finding
 from auv_slam_common.geometry import so3
 from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement
 from auv_slam_common.validation.timeline import continued
@@ -25,10 +26,6 @@ MAX_DURATION = 86_400.0  # s, of the sonar's logs together and of the telemetry
 
 _UNDATED = 1e9  # s; the epoch of a sonar log that nothing dates, since a stamp of zero means none
 _LONGEST_GAP = 60.0  # s; a longer one in the telemetry is a step of its clock
-_BY_HAND = (
-    "If they are of one dive, give --set sonar.time_offset=S, where S is the number of seconds by which the "
-    "sonar's log began after the telemetry's"
-)
 
 
 class PilotLogs(Recording):
@@ -87,8 +84,8 @@ class PilotLogs(Recording):
         if missing := super().missing_for_slam():
             return missing
         if self._alignment.basis is Basis.NONE and not self.config.sonar.time_offset:
-            self.withdraw("clocks")
-            return self._failure(self._alignment)
+            self.withdraw(Files.CLOCKS_NOT_ALIGNED.subject)
+            return self._failure(self._alignment).text
         return ""
 
     def _starts_of_sonar_logs(self) -> list[float]:
@@ -115,7 +112,7 @@ class PilotLogs(Recording):
                 self._headings.append(so3.rpy_from_quaternion(reading.orientation)[2])
         self.sources |= {kind: telemetry.path.name for kind, count in self._counts.items() if count}
         if self._counts[ImuSample] and not self._counts[DepthSample]:
-            self.concern(f"{telemetry.path.name} has no pressure of the water, so the depth is unknown")
+            self.report(Files.NO_WATER_PRESSURE.found(file=telemetry.path.name))
 
     @cached_property
     def _alignment(self) -> Alignment:
@@ -142,15 +139,15 @@ class PilotLogs(Recording):
         data = agreement(beams(), times[stretch], headings[stretch], self.config)
         found = align(opened, (span[0], span[1]), self._telemetry.path.name, self._telemetry.clocks, data)
         if found.basis is Basis.NONE and not self.config.sonar.time_offset:
-            self.concern(self._failure(found), "clocks")
+            self.report(self._failure(found))
         elif found.basis is Basis.GUESS:
             self.concern(found.remark)
         elif found.basis in (Basis.DATA, Basis.NAMES):
             self.warn(found.remark)
         return found
 
-    def _failure(self, alignment: Alignment) -> str:
-        return f"The clocks of the two logs cannot be aligned: {alignment.remark}. {_BY_HAND}"
+    def _failure(self, alignment: Alignment) -> Finding:
+        return Files.CLOCKS_NOT_ALIGNED.found(cause=alignment.remark)
 
     def _beams(self) -> Iterator[Beam]:
         """In seconds since the first log was opened."""
@@ -161,7 +158,7 @@ class PilotLogs(Recording):
                 count += 1
                 yield beam
             if log.rejected > max(10, count / 100):  # Ping Viewer's search for the baud rate leaves a few.
-                self.warn(f"{log.path.name}: {log.rejected} damaged records were skipped", log.path.name)
+                self.report(Files.RECORDS_DAMAGED.found(file=log.path.name, count=log.rejected))
 
     def _placed_beams(self) -> Iterator[tuple[float, Measurement]]:
         if not self._sonar_logs:

@@ -1,4 +1,4 @@
-"""released_names.txt lists each released module, with its functions and classes and their arguments."""
+"""Each names_COMMIT.txt lists the modules of one release, with their names and arguments."""
 
 import inspect
 import subprocess
@@ -14,9 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 ROOT = Path(__file__).parents[3]
 
 
-def released():
+def released(release):
     modules = {}
-    for line in Path(__file__).with_name("released_names.txt").read_text().splitlines():
+    for line in Path(__file__).with_name(f"names_{release}.txt").read_text().splitlines():
         if not line.startswith(" "):
             names = modules[line] = {}
         else:
@@ -25,9 +25,12 @@ def released():
     return modules
 
 
+@pytest.mark.parametrize("release", ["984ffdd", "498707d"])
 @pytest.mark.parametrize("package", ["common", "drivers", "sonar", "nav", "tools"])
-def test_every_released_name_imports_and_takes_its_arguments(package):
-    modules = {name: names for name, names in released().items() if name.startswith(f"auv_slam_{package}")}
+def test_every_released_name_imports_and_takes_its_arguments(package, release):
+    modules = {
+        name: names for name, names in released(release).items() if name.startswith(f"auv_slam_{package}")
+    }
     assert len(modules) > 20
     for module, names in modules.items():
         if not find_spec("rclpy") and {"ros", "nodes", "live"} & set(module.split(".")):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from auv_slam_nav.slam.estimator import PoseEstimate, Status
-from auv_slam_nav.slam.evidence import ScanEvidence
+from auv_slam_nav.slam.scan_evidence import ScanEvidence
 from auv_slam_nav.slam.verdict import Judge, Verdict
 
 FITS = ScanEvidence(saw_walls=True, fit=0.9, distance=5.0), Status.TRACKING
@@ -21,18 +21,9 @@ def judged(scans, confirmed=True):
     ("scans", "verdict", "words"),
     [
         ([FITS] * 40 + [MISFITS] * 2, Verdict.GOOD, ""),
-        ([FITS] * 40 + [OPEN_WATER] * 10, Verdict.GOOD, ""),
-        ([FITS] * 40 + [OPEN_WATER] * 30, Verdict.DOUBTFUL, "For 150 m the sonar corrected nothing"),
-        ([FITS] * 4 + [OPEN_WATER] * 10, Verdict.DOUBTFUL, "For 50 m the sonar corrected nothing"),
         ([FITS] * 40 + [MISFITS] * 6, Verdict.DOUBTFUL, "In 6 of 46 scans"),
         ([FITS, MISFITS] * 10, Verdict.BAD, "did not fit"),
         ([(ScanEvidence(True, fit=0.3), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 30 %"),
-        (
-            [(ScanEvidence(True, distance=5.0, coasting=True), Status.TRACKING)] * 9,
-            Verdict.DOUBTFUL,
-            "For 45 m nothing",
-        ),
-        ([(ScanEvidence(True, radial_sigma=5.0), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "uncertain"),
         ([(ScanEvidence(True, ambiguous=True), Status.TRACKING), FITS], Verdict.DOUBTFUL, "repeats itself"),
         (
             [FITS, (ScanEvidence(True, contradicts_map=True), Status.TRACKING)],
@@ -65,3 +56,22 @@ def test_misfits_end_tracking_and_widen_the_covariance_until_loops_close():
     judge, mended = judged([FITS] * 10 + [MISFITS] * 8 + [closing] * 16)
     assert (judge.present.verdict, mended.status) == (Verdict.GOOD, Status.TRACKING)
     assert mended.covariance[0, 0] < 1.1
+
+
+def uncertainty(judge, covariance, east=0.0):
+    found = judge.of_uncertainty(np.zeros(1), np.array([[east, 0, 0]]), covariance[None], in_hindsight=True)
+    return {str(each.kind): each.severity.value for each in found}
+
+
+@pytest.mark.parametrize(("seen", "unseen", "is_uncertain"), [(40, 10, False), (40, 30, True), (4, 10, True)])
+def test_a_way_that_the_sonar_did_not_see_adds_to_the_uncertainty(seen, unseen, is_uncertain):
+    judge, _ = judged([FITS] * seen + [OPEN_WATER] * unseen)
+    assert bool(uncertainty(judge, 1e-4 * np.eye(3))) == is_uncertain
+
+
+def test_the_shape_and_north_are_judged_apart():
+    judge, turn = judged([FITS])[0], np.radians(30) * np.array([0, 100, 1])
+    assert uncertainty(judge, 1e-4 * np.eye(3) + np.outer(turn, turn), 100) == {"north_uncertain": "doubtful"}
+    assert uncertainty(judge, np.diag([9, 1, 1e-4])) == {"position_uncertain": "doubtful"}
+    assert uncertainty(judge, np.diag([9, 1, 1e-4]), 100) == {}
+    assert uncertainty(judge, np.diag([66**2, 1, 1e-4])) == {"position_uncertain": "bad"}

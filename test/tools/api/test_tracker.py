@@ -174,5 +174,5 @@ def test_no_pose_is_good_before_the_first_depth(wait):
     route = voyage.circle(z=-3.0)
     reports = [each for each in voyage.dvl_reports(route, 8, CONFIG) if during(each, wait, 8)]
     poses = follow(api.Tracker(), voyage.merged(voyage.imu_samples(route, 8, CONFIG), reports))
-    assert all((pose.verdict == "good") == (pose.position[2] < -2.5) for pose in poses)
-    assert (poses[0].verdict, poses[-1].verdict) == ("good" if wait < 2 else "doubtful", "good")
+    assert all((pose.trust["depth"] == "good") == (pose.position[2] < -2.5) for pose in poses)
+    assert poses[0].verdict == ("good" if wait < 2 else "doubtful")

@@ -10,13 +10,12 @@ from support.mistakes import InMemory
 from support.results import short_dive
 
 from auv_slam_common.config.parameters import override
+from auv_slam_common.findings import Estimation, Setup
 from auv_slam_common.records import Beam, DvlReport
-from auv_slam_nav.slam.evidence import ScanEvidence
-from auv_slam_nav.slam.verdict import Judge, Verdict
+from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_tools.checks import investigation
 from auv_slam_tools.checks.assessment import run_recording
 from auv_slam_tools.checks.diagnosis import Diagnosis
-from auv_slam_tools.checks.finding import Finding
 from auv_slam_tools.checks.plausibility import misfits
 from auv_slam_tools.simulation import BLUEROV2, Scenario, simulate
 
@@ -64,7 +63,9 @@ def test_a_turned_head_is_not_taken_for_a_turned_dvl_though_the_graph_absorbs_it
 def test_a_mend_that_leaves_the_picture_wrong_is_not_offered(monkeypatch):
     def wrong_guess(_, config):
         diagnosis = Diagnosis(config)
-        diagnosis.add([Finding("A guess.", {"sonar.angle_offset": 90}, inferred=True)])
+        diagnosis.add(
+            [replace(Setup.SONAR_TURNED.found(None, {"sonar.angle_offset": 90}, degrees=90), inferred=True)]
+        )
         return diagnosis
 
     monkeypatch.setattr(investigation, "diagnose", wrong_guess)
@@ -81,10 +82,6 @@ def test_a_sonar_on_its_side_sees_no_walls_and_no_more_is_said():
 
 
 def test_a_lack_of_walls_lowers_the_verdict_but_is_no_misfit():
-    result = short_dive()[1]
-    for evidence in (ScanEvidence(distance=20.0), ScanEvidence(radial_sigma=5.0)):
-        judge = Judge()
-        for _ in range(10):
-            judge.add(replace(result.corrections[0].fix, evidence=evidence))
-        assert judge.whole_dive.verdict is Verdict.DOUBTFUL
-        assert misfits(replace(result, judgement=judge.whole_dive)) == []
+    judgement = Judgement.of([Estimation.POSITION_UNCERTAIN.found(metres=5)])
+    assert judgement.verdict is Verdict.DOUBTFUL
+    assert misfits(replace(short_dive()[1], judgement=judgement)) == []

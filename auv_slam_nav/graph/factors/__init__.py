@@ -1,0 +1,1 @@
+"""The model of each navigation sensor, and the factors that it gives."""

@@ -1,0 +1,1 @@
+"""Data association: from a scan to its registration, and from that to match factors."""

@@ -1,0 +1,106 @@
+"""The front end: it turns each scan into a node, a keyframe, a motion factor and match factors."""
+
+import numpy as np
+
+from auv_slam_common.arrays import Array
+from auv_slam_common.config import Config
+from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_nav.graph import variables as v
+from auv_slam_nav.graph.factors.motion_factor import GIVEN
+from auv_slam_nav.graph.factors.motion_model import MotionModel
+from auv_slam_nav.graph.factors.preintegration import Increment
+from auv_slam_nav.graph.factors.revision import RecentMotionFactors
+from auv_slam_nav.graph.front_end.match_factors import match_factors
+from auv_slam_nav.graph.front_end.registration import Registration
+from auv_slam_nav.graph.front_end.scan_matcher import ScanMatcher, measured_motion
+from auv_slam_nav.graph.map.keyframes import Keyframes
+from auv_slam_nav.graph.scans.local_map import LocalMap
+from auv_slam_nav.graph.scans.surfels import surfels_of_scan
+from auv_slam_nav.graph.solver.smoother import Smoother
+from auv_slam_nav.slam.estimator import Step
+from auv_slam_nav.slam.gyro_path import GyroPath
+
+LOCAL_HOPS = 2  # keyframes so few factors away make up the local map
+CLEAR_WALLS = 20.0  # surfels' worth; a scan with fewer may well match nothing
+
+
+class FrontEnd:
+    """Its steps are called in the order in which they stand here, once for each scan."""
+
+    def __init__(self, config: Config, smoother: Smoother, keyframes: Keyframes, tally: Tally) -> None:
+        self._config, self._smoother, self._keyframes, self._tally = config, smoother, keyframes, tally
+        self.motion = MotionModel(config)
+        self._motion_factors = RecentMotionFactors(smoother, self.motion.noise)
+        self.matcher = ScanMatcher()
+        self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
+        self.turn_variance = 0.0  # of the turn from the previous scan to the last
+        self._path: GyroPath
+        self._increment: Increment | None = None  # from the previous node, unless a new chain begins
+        self._prior_covariance: Array
+
+    def start(self, step: Step, pose: Array, position_sigma: float | None) -> int:
+        """Adds a node that begins a chain of motion."""
+        self._path, self._increment = GyroPath(step.track), None
+        node = self._smoother.add_nodes(np.append(pose, np.zeros(3)))
+        self._motion_factors.add(self.motion.start(step, self._path, node, pose, position_sigma))
+        return node
+
+    def predict(self, step: Step, covariance: Array) -> int:
+        """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
+        smoother, self._path = self._smoother, GyroPath(step.track)
+        self._increment = self.motion.increment(step, self._path, self.motion.last)
+        values, self._prior_covariance = self.motion.relative(self._increment, smoother.shared).predicted(
+            smoother.nodes[-1], smoother.shared, covariance[GIVEN, GIVEN], alike=True
+        )
+        return smoother.add_nodes(values)
+
+    def add_keyframe(self, step: Step, node: int) -> None:
+        bias, latency = self._smoother.nodes[node, v.BIAS], self._smoother.shared.item(v.LATENCY)
+        scan = surfels_of_scan(step, self._path, self._config.sonar, bias, self.motion.mean_velocity, latency)
+        height = np.interp(step.scan.time, step.track.times, step.track.poses[:, 2])
+        self._keyframes.add(node, scan, float(height))
+
+    def register(self, node: int) -> Registration | None:
+        smoother, keyframes = self._smoother, self._keyframes
+        local_map = self.local_map(node, node - 1) if self._increment and node in keyframes.walls else None
+        self.saw_walls = bool(local_map and keyframes.walls[node].sharpness.sum() >= CLEAR_WALLS)
+        if not (local_map and self._increment):
+            return None
+        prior = smoother.nodes[node].copy(), self._prior_covariance
+        match = self.matcher.match(
+            keyframes.walls[node],
+            local_map,
+            prior,
+            smoother.shared,
+            keyframes.reach,
+            self._increment.interval,
+        )
+        self._tally.count("matches" if match else "matches rejected")
+        if match:
+            smoother.nodes[node] = match.node
+            smoother.add(match_factors(match, node, smoother.shared))
+        return match
+
+    def add_motion_factor(self, node: int, match: Registration | None, shared_sigmas: Array) -> None:
+        """Its noise includes what this very match has shown of dead reckoning's errors."""
+        if self._increment is None:
+            return
+        smoother, bias_covariance = self._smoother, self._prior_covariance[v.BIAS, v.BIAS]
+        measured = measured_motion(match, smoother.nodes[node - 1], bias_covariance) if match else None
+        self.motion.learn(self._increment, measured, smoother.shared, shared_sigmas)
+        increment = self._increment
+        self._motion_factors.add(
+            lambda: self.motion.relative(increment, smoother.shared).factor((node - 1, node)),
+            match is not None,
+        )
+        self.motion.advance(self._increment)
+        self.turn_variance = self._prior_covariance.item(2, 2)
+        if measured:
+            self.turn_variance = 1 / (1 / self.turn_variance + 1 / measured[1].item(2, 2))
+
+    def local_map(self, node: int, around: int) -> LocalMap | None:
+        """For the scan of `node`, from the keyframes that are well connected to the node `around`."""
+        keyframes = self._keyframes
+        candidates = keyframes.connected_to(around, LOCAL_HOPS).nonzero()[0].tolist()
+        pose = self._smoother.nodes[node, v.POSE]
+        return keyframes.local_map(node, pose, [each for each in candidates if each in keyframes.walls])

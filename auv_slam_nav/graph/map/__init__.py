@@ -1,0 +1,1 @@
+"""The keyframes: keeping them few, saving them, and finding the vehicle among saved ones."""

@@ -1,0 +1,1 @@
+"""Small, quick helpers: planar vectors as complex numbers, small matrices and nearest neighbours."""

@@ -1,0 +1,1 @@
+"""A scan as the graph holds it, and several of them as a local map."""

@@ -1,0 +1,1 @@
+"""Code that is kept only because a release offered it. The product imports none of it."""
