@@ -137,8 +137,9 @@ class Timeline:
         yield from self.flush()
 
     def restamped(self, record: Record) -> Record:
-        """From dive time to the clocks' present time."""
-        return _shifted(record, self.offset)
+        """From dive time to the clocks' present time. A scan goes by the clock of the odometry under it."""
+        odometry = self._streams.get(Odometry) if isinstance(record, Scan) else None
+        return _shifted(record, odometry.offset if odometry else self.offset)
 
     def output_times(self, times: Array) -> Array:
         """Dive times with the forward steps put back: the log's time, except that it never goes back."""
@@ -182,6 +183,7 @@ class Timeline:
         stream = self._streams.get(type(record)) or self._open(record)
         if stream.held:
             return self._hold(stream, record, arrival)
+        self._allow_for_lag(stream, record)
         time = stream.time_of(record)
         if self._has_leapt(stream, time):
             stream.held, stream.held_since = [(record, arrival)], self._now(but=stream)
@@ -192,6 +194,16 @@ class Timeline:
             if self._now(but=other) > other.held_since + JUMP + 2 * other.period:
                 return self._release_unchanged(other) + released
         return released
+
+    def _allow_for_lag(self, stream: _Stream, reading: Measurement) -> None:
+        """A stream that lags, as another node's odometry does, meets a step later than the others."""
+        if not self.steps:
+            return
+        when, size = self.steps[-1]
+        offset = self.offset - size if stream.offset == self.offset and stream.time < when else self.offset
+        spacing = reading.time - offset + stream.time_offset - stream.time
+        if abs(size) > JUMP and 0 < spacing < stream.longest_spacing:
+            stream.offset = offset
 
     def _add_scan(self, scan: Scan) -> list[Scan]:
         """Scans come from a Timeline already, in the present time of the clocks."""
@@ -276,7 +288,8 @@ class Timeline:
         # Others that merely lag, as odometry does in a fast replay, tell nothing of the kind.
         missed = stream.leap - ahead - max(stream.lead, 0.0)
         was_silent = missed > self._least_step + min(each.period for each in steady)
-        self._step(stepped, leaping, ahead if was_silent else None)
+        follows = any(abs(stream.offset + stream.leap - each.offset) < self._least_step for each in steady)
+        self._step(stepped, leaping, ahead if was_silent and not follows else None)
 
     def _has_started_again(self, leaping: list[_Stream], size: float) -> bool:
         if abs(size) > JUMP and all(each.is_repeating() for each in leaping):

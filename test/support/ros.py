@@ -42,7 +42,6 @@ class Feeder:
     """Stands in for the drivers and for /clock. Unlike `auv-slam play`, it goes on only when told to."""
 
     RATE = 50
-    CLOCK_STEP = 1000  # s; a longer pause is not waited for
 
     def __init__(self, ros, config, kinds, qos=None, namespace=""):
         from auv_slam_common.ros import wire
@@ -76,8 +75,6 @@ class Feeder:
     def send(self, readings, also=lambda reading: None):
         """Those of its kinds, at RATE times real time. `also` is shown every reading."""
         for reading in readings:
-            if reading.time > self._pace.now + self.CLOCK_STEP:
-                self._pace = Pace(self.RATE, self.set_clock)
             self._pace.wait_until(reading.time)
             if type(reading) in self._publishers:
                 self.publish(reading)

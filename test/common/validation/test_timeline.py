@@ -19,7 +19,7 @@ from support.voyage import (
 
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
-from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Scan
+from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Odometry, Scan
 from auv_slam_common.validation.timeline import Timeline, continued
 
 CONFIG, DAYS = Config(), 3 * 86400.0
@@ -204,3 +204,16 @@ def test_odometry_alone_proves_no_step_but_its_arrivals_can(pause):
         readings, _, tally = mend(fed, arrivals)
         assert readings == fed and not tally.warnings
     assert mend(fed, [each.time for each in states])[1].offset == pytest.approx(pause)
+
+
+@pytest.mark.parametrize(("lag", "burst"), [(0.4, 0.2), (1.3, 0.2), (25.0, 0.2), (0.4, 10.0)])
+def test_odometry_that_lags_behind_the_beams_meets_the_same_step_later(lag, burst):
+    beams = [each for each in TURNING if isinstance(each, Beam)]
+    readings = beams + true_odometry(circle(rate=0.3), 60)
+    readings.sort(
+        key=lambda each: each.time if type(each) is Beam else np.ceil(each.time / burst) * burst + lag
+    )
+    sent = [replace(each, time=each.time + DAYS * during(each, 35, 99)) for each in readings]
+    mended, timeline, _ = mend(sent)
+    assert_times(mended, readings, (Beam, Odometry), tolerance=0.1)
+    assert timeline.offset == pytest.approx(DAYS, abs=0.1)
