@@ -73,6 +73,14 @@ class GpsFix:
     sigma: float | None = None  # of east and of north, where the receiver states it
 
 
+@dataclass(slots=True)
+class RawHeading:
+    """What the attitude sensor said of the heading, before the navigation filter chose what to believe."""
+
+    compass: float | None  # the vehicle's yaw
+    turn_rate: float | None  # about the vertical, with the gyro's bias; the mean since the last odometry
+
+
 @dataclass(slots=True, eq=False)
 class Odometry:
     """The vehicle's state, laid out as in nav_msgs/Odometry."""
@@ -82,6 +90,7 @@ class Odometry:
     twist: Array  # (6,) linear and angular velocity in the vehicle's axes
     pose_covariance: Array  # (6, 6)
     twist_covariance: Array  # (6, 6)
+    raw: RawHeading | None = None  # only from our own navigation filter
 
 
 @dataclass(slots=True, eq=False)

@@ -16,6 +16,12 @@ class Estimation(FindingKind):
         "The position is uncertain by {metres:.0f} m, because too little has measured the way.",
     )
     NORTH_UNCERTAIN = (_DOUBTFUL, _NORTH, "North is uncertain by {degrees:.0f}°.")
+    LIVE_FRAME_TURNED = (
+        _DOUBTFUL,
+        _NORTH,
+        "The live frame keeps the north that the dive began with, which has proved {degrees:.0f}° off. "
+        "A saved map has the right one.",
+    )
     SITE_REPEATS = (
         _DOUBTFUL,
         _SHAPE,
@@ -65,13 +71,18 @@ class Estimation(FindingKind):
     COMPASS_DRIFTS = (
         _MENDED,
         _NORTH,
-        "The heading drifts against the gyro and the sonar, so it was set aside: north is the start's.",
+        "The heading drifts by {degrees:.1f}° a minute against the gyro and the sonar: north is the start's.",
     )
     COMPASS_DISTURBED = (
         _MENDED,
         _NORTH,
-        "The compass disagrees with the gyro and the sonar from place to place, as near steel, so it was "
-        "set aside: north is only roughly known.",
+        "For {share:.0%} of the dive the compass disagreed with the gyro and the sonar, as near steel. "
+        "North is taken from the rest.",
+    )
+    COMPASS_AGAINST_GPS = (
+        _MENDED,
+        _NORTH,
+        "GPS shows that the compass is {degrees:.0f}° off, so north is taken from GPS.",
     )
     GPS_REFUSED = (
         _DOUBTFUL,

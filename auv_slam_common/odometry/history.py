@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
-from math import cos, dist, hypot, pi, radians, sin, sqrt
+from math import cos, dist, hypot, nan, pi, radians, sin, sqrt
 from struct import Struct
 from typing import NamedTuple
 
@@ -35,6 +35,7 @@ ANGULAR_ACCELERATION = radians(5.0)  # rad/s/√s
 # A navigation filter learns the gyro's bias from the compass as fast as this error averages out.
 COMPASS_WALK = radians(0.4)  # rad/√s
 BLIND_RATE = 0.1  # rad/s; how fast a vehicle may turn while nothing measures it
+FIRST_SWEEP = 20.0  # s
 BIAS_HORIZON = 10.0  # s; over about one sweep, a bias is counted as noise
 
 
@@ -52,6 +53,10 @@ class Sample(NamedTuple):
     yaw_variance: float
     drift: float
     yaw_drift: float
+    compass: float = nan
+    raw_turned: float = 0.0
+    raw_drift: float = 0.0
+    has_gyro: float = 0.0
 
 
 _WIDTH = len(Sample._fields)
@@ -106,7 +111,10 @@ class OdometryHistory:
         pose = odometry.pose.tolist()
         if previous is None:
             self._source_started = time
-            sample = Sample._make((time, *pose, 0, self._yaw_variance(odometry), 0, 0))
+            variance = self._yaw_variance(odometry)
+            sample = Sample._make(
+                (time, *pose, 0, variance, 0, 0, self._compass(odometry, pose[5], variance), 0, 0, 0)
+            )
         else:
             interval = time - previous.time
             has_leapt = dist(pose[:2], self._previous_position) > LEAP + TOP_SPEED * interval
@@ -139,7 +147,9 @@ class OdometryHistory:
         return Track(rows[:, 0], rows[:, 1:7], *rows[:, 7:].T)
 
     def _advanced(self, previous: Odometry, odometry: Odometry, pose: list[float], restarted: bool) -> Sample:
-        _, _, _, _, last_roll, _, last_yaw, turned, last_variance, drift, yaw_drift = self._latest
+        last = self._latest
+        last_roll, _, last_yaw, turned, last_variance, drift, yaw_drift = last[4:11]
+        raw_rate = odometry.raw and odometry.raw.turn_rate
         interval, yaw_variance = odometry.time - previous.time, self._yaw_variance(odometry)
         is_gap = restarted or interval > GAP
         drift_rate = self._drift_rate(previous if is_gap else odometry)  # before the source's start moves
@@ -154,23 +164,41 @@ class OdometryHistory:
         if is_gap:
             blind = min(interval, 3600.0)
             drift += min(drift_rate * blind + self._acceleration_noise * blind**3, MAX_VARIANCE)
-            turned += turn
-            yaw_drift += min(yaw_variance + last_variance, MAX_VARIANCE)
+            turned, raw_turn = turned + turn, turn
+            gained = raw_gained = min(yaw_variance + last_variance, MAX_VARIANCE)
         else:
             _, _, _, _, pitch_rate, yaw_rate = odometry.twist.tolist()
             level_rate = (pitch_rate * sin(roll) + yaw_rate * cos(roll)) / max(cos(pitch), 0.1)
             gyro_turn = level_rate * interval
-            if not (pitch_rate or yaw_rate) and abs(turn) < YAW_LEAP + TOP_TURN_RATE * interval:
+            is_smooth = abs(turn) < YAW_LEAP + TOP_TURN_RATE * interval
+            if not (pitch_rate or yaw_rate) and is_smooth:
                 gyro_turn = turn  # This source states no rates.
             drift += min(drift_rate * interval, MAX_VARIANCE)
             turned += gyro_turn
-            yaw_drift += self._yaw_drift_rate(odometry, interval) * interval
+            by_scale = GYRO_SCALE_ERROR**2 * abs(gyro_turn)
             # Where the compass pulls the heading away from the gyro's, one of them is wrong.
-            yaw_drift += GYRO_SCALE_ERROR**2 * abs(gyro_turn) + (turn - gyro_turn) ** 2
+            gained = self._yaw_drift_rate(odometry, interval) * interval + by_scale + (turn - gyro_turn) ** 2
+            if raw_rate is None:  # Another source's poses are its best word. Its rates may lag, or be coarse.
+                raw_turn, raw_gained = turn if is_smooth else gyro_turn, gained
+            else:
+                raw_turn, raw_gained = raw_rate * interval, self._gyro_noise * interval + by_scale
         roll, yaw = last_roll + wrap(roll - last_roll), last_yaw + turn
         return Sample(
-            odometry.time, east + x, north + y, z, roll, pitch, yaw, turned, yaw_variance, drift, yaw_drift
+            *(odometry.time, east + x, north + y, z, roll, pitch, yaw, turned, yaw_variance, drift),
+            yaw_drift=yaw_drift + gained,
+            compass=self._compass(odometry, yaw, yaw_variance),
+            raw_turned=last.raw_turned + raw_turn,
+            raw_drift=last.raw_drift + raw_gained,
+            has_gyro=raw_rate is not None,
         )
+
+    def _compass(self, odometry: Odometry, yaw: float, variance: float) -> float:
+        """Another source's yaw counts as a compass if it states a small variance, and else only at first."""
+        if odometry.raw:
+            return nan if odometry.raw.compass is None else odometry.raw.compass
+        is_stated = 0 < odometry.pose_covariance.item(5, 5) < MAX_VARIANCE
+        is_early = not self._times or odometry.time < self._times[0] + FIRST_SWEEP
+        return yaw if variance < NO_COMPASS and (is_stated or is_early) else nan
 
     def _bridge(self, previous: Odometry, odometry: Odometry, yaw_variance: float) -> None:
         """Joins the new frame on where the last velocity leads. A compass stays valid across the gap."""

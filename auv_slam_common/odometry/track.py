@@ -20,6 +20,19 @@ class Track:
     yaw_variance: Array  # (n,) of the absolute heading
     drift: Array  # (n,) running sum of the variance that x, and likewise y, has gained
     yaw_drift: Array  # (n,) likewise for changes of yaw
+    # The heading as it was measured, whatever a navigation filter made of it. A track may lack these.
+    compass: Array | None = None  # (n,) NaN where there was no reading
+    raw_turned: Array | None = None  # (n,) the sum of the measured turns
+    raw_drift: Array | None = None  # (n,) running sum of the variance that this has gained
+    has_gyro: Array | None = None  # (n,) 1 where the turn is a gyro's own, with its bias, and else 0
+
+    @property
+    def measured_turn(self) -> Array:
+        return self.turned if self.raw_turned is None else self.raw_turned
+
+    @property
+    def measured_turn_drift(self) -> Array:
+        return self.yaw_drift if self.raw_drift is None else self.raw_drift
 
     def interpolate(self, values: Array, times: Array | float) -> Array:
         """One of the columns above, or several, at other times."""

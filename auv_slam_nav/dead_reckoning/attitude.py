@@ -10,7 +10,7 @@ from auv_slam_common.geometry import so3
 from auv_slam_common.geometry.se2 import wrap
 from auv_slam_common.geometry.so3 import Vector
 from auv_slam_common.odometry.history import ANGULAR_ACCELERATION, BIAS_WALK, BLIND_RATE
-from auv_slam_common.records import ImuSample
+from auv_slam_common.records import ImuSample, RawHeading
 from auv_slam_common.validation.repeats import Repeats
 from auv_slam_nav.dead_reckoning.compass import Compass
 from auv_slam_nav.dead_reckoning.heading_filter import HeadingFilter
@@ -111,6 +111,11 @@ class AttitudeEstimator:
             gyro[1] - y - upright * sin(tilt.roll),
             gyro[2] - z - upright * cos(tilt.roll),
         )
+
+    def take_raw(self) -> RawHeading:
+        """Of the last step."""
+        compass, self.compass.measured = self.compass.measured, None
+        return RawHeading(compass, self.heading.gyro if self.has_gyro else None)
 
     @property
     def has_gyro(self) -> bool:

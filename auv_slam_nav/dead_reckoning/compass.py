@@ -27,6 +27,9 @@ _IDENTITY = 0.0, 0.0, 0.0, 1.0
 class Compass:
     def __init__(self, filter: HeadingFilter, config: Config, tally: Tally) -> None:
         self.gate = CompassGuard(filter, config)
+        self.measured: float | None = None  # the latest heading, whether it is believed or not
+        self._zeroing = 0.0  # the sum of the resets to zero, which are plainly no turns
+        self._is_jump_to_zero = False
         self.is_frozen = False
         self.may_be_frozen = False  # since its very first reading, so that it cannot vouch for north
         self._filter, self._imu, self._tally = filter, config.imu, tally
@@ -62,6 +65,7 @@ class Compass:
         if orientation and attitude and self._is_alive(time, interval, orientation, attitude[2], gyro):
             self._missing_for = 0.0
             self._update(time, interval, attitude[2] - self._reset, has_gyro)
+            self.measured = None if self.may_be_frozen else attitude[2] - self._zeroing
         else:
             self._note_missing(interval)
         self._last_gyro = gyro
@@ -133,11 +137,14 @@ class Compass:
 
     def _note_jump(self, time: float, jump: float, orientation: so3.Quaternion) -> None:
         if self._reset and abs(wrap(self._reset + jump)) < self._least_reset / 2:
-            self._reset = 0.0  # It has jumped back.
+            self._reset = self._zeroing = 0.0  # It has jumped back.
             return
         self._jump = wrap(self._jump + jump)
         own_yaw = so3.rpy_from_quaternion(orientation)[2]
-        if min(abs(own_yaw), abs(own_yaw - pi / 2)) < NEAR_ZERO:  # zero from east, or from north
+        self._is_jump_to_zero = (
+            min(abs(own_yaw), abs(own_yaw - pi / 2)) < NEAR_ZERO
+        )  # from east, or from north
+        if self._is_jump_to_zero:
             self._jump_proven_at = time + ZERO_RESET_PROOF
         elif time - self._first_heard > ALIGNING:
             self._jump_proven_at = time + RESET_PROOF
@@ -154,8 +161,10 @@ class Compass:
         is_all_jump = abs(self._jump) > self._least_reset / 2 and abs(wrap(error - self._jump)) < allowed
         if time > self._jump_proven_at and is_all_jump:
             self._tally.report(Entry.HEADING_RESETS)
+            self._zeroing += self._jump * self._is_jump_to_zero
             self._take_reset(self._reset + self._jump)
         elif self._reset and abs(wrap(error + self._reset)) < self._sigma < self._least_reset < abs(error):
+            self._zeroing = 0.0
             self._take_reset(0.0)  # It was a disturbance after all, and has faded.
         elif is_all_jump:
             noise = (JUMP_SIGMAS * self._sigma) ** 2 * 2 * DISTURBANCE_TIME / interval

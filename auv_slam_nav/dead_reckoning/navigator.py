@@ -217,7 +217,7 @@ class Navigator:
             xx, xy, x_yaw, xy, yy, y_yaw, zz, tilt.variance, tilt.variance, x_yaw, y_yaw, yaw_variance,
             forward.vv, left.vv, up.vv, rate_variance, rate_variance, rate_variance,
         )  # fmt: skip
-        return Odometry(self._time, table[0], table[1], table[2:8], table[8:])
+        return Odometry(self._time, table[0], table[1], table[2:8], table[8:], attitude.take_raw())
 
     def _too_late(self, sensor: str) -> None:
         self.tally.report(Entry.READINGS_LATE, sensor=sensor)

@@ -1,6 +1,5 @@
 """The graph estimator, step by step. docs/graph.md states its cost function."""
 
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from auv_slam_common.geometry import se2
 from auv_slam_common.records import GpsFix
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors.gps import GpsModel
-from auv_slam_nav.graph.factors.north import CompassModel
+from auv_slam_nav.graph.factors.north import CompassModel, Reading
 from auv_slam_nav.graph.front_end.registration import Registration
 from auv_slam_nav.graph.front_end.scan_to_graph import LOCAL_HOPS, FrontEnd
 from auv_slam_nav.graph.front_end.tracking import SweepTracker
@@ -24,7 +23,7 @@ from auv_slam_nav.graph.map.pruning import Pruner
 from auv_slam_nav.graph.map.relocalization import ANYWHERE
 from auv_slam_nav.graph.solver.factors import Factors, Kind
 from auv_slam_nav.graph.solver.smoother import OUTLIER_WEIGHT, Smoother
-from auv_slam_nav.graph.uncertainty import radial_sigma, with_unobservable_errors
+from auv_slam_nav.graph.uncertainty import radial_sigma, with_unobservable_errors, with_wrong_north
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.estimator import (
     Estimate,
@@ -33,11 +32,13 @@ from auv_slam_nav.slam.estimator import (
     PoseEstimate,
     Status,
     Step,
+    turned_about_origin,
 )
 from auv_slam_nav.slam.scan_evidence import ScanEvidence
 
 CONVERGED = 5.0  # in range sigmas; a smaller step leaves nothing that the next scan's solve will not finish
 LOOP_SCANS = 25  # a match across more scans than this is shown as a loop closure
+NOTABLE_TURN = np.radians(6.0)
 NOTABLE_BLINDNESS = 60.0  # s
 LEAST_SCALE_FREEDOM = 0.05  # of its prior's σ, which is all that the scale has without a good velocity
 
@@ -66,24 +67,31 @@ class GraphEstimator(Estimator):
         self._latest: PoseEstimate | None = None
         self._tracker: SweepTracker | None = None
         self._blind_time = 0.0
+        self._live_turn = 0.0  # from the map's frame to the live one, which must not swing under the vehicle
+        self._has_saved_map = False
 
     def update(self, step: Step) -> PoseEstimate:
         self._tally.now = step.scan.time
         # Predict the scan's pose from dead reckoning.
-        node, starts_chain = self._predict(step)
+        compass = self._compass.reading(step)
+        node, starts_chain = self._predict(step, compass)
         # Deskew the scan, and estimate a normal at each of its points.
         self._front_end.add_keyframe(step, node)
         # Register it against the recent keyframes, point to line.
         match = self._front_end.register(node)
         # Learn from that how good dead reckoning is, and add it as a factor.
         self._front_end.add_motion_factor(node, match, self._shared_sigmas())
-        # Add the compass if it agrees with the sonar and the gyro, and optimise the graph.
-        self._optimize(step, node, tracked=match is not None)
+        # Add the compass, and optimise the graph.
+        if compass:
+            self._compass.add(step, node, compass, match is not None, blind=node not in self._keyframes.walls)
+        self._optimize(node)
         # Look for a loop closure among the keyframes that are far away in the graph.
         connected = self._keyframes.connected_to(node, LOCAL_HOPS + 1)
         closure = self._close_loop(node, connected)
         # Add GPS fixes, if the user asked for them.
         self._add_gps(step, node)
+        # Turn the map, if most of the compass's readings now say that north is elsewhere.
+        self._review_north(node)
         # Confirm or refute the vehicle's place in a saved map.
         self._map.relocalizer.review(step, node, closure.factors if closure else [], self._covariance)
         # Marginalise the scans that add nothing to the map.
@@ -106,9 +114,12 @@ class GraphEstimator(Estimator):
         lever[:2, 2] = se2.perpendicular(pose[:2] - latest.pose[:2])
         covariance = lever.dot(latest.covariance).dot(lever.T) + tracker.covariance
         errors = motion.errors(tracker.window, tracker.node[v.BIAS], tracker.bias_covariance, smoother.shared)
-        return replace(latest, pose=pose, covariance=covariance, odometry_errors=errors)
+        return self._in_live_frame(replace(latest, pose=pose, covariance=covariance, odometry_errors=errors))
 
     def estimate(self) -> Estimate:
+        return self.finished().turned(self._live_turn)
+
+    def finished(self) -> Estimate:
         smoother, estimate = self._smoother, Estimate.empty()
         if self._nodes:
             poses, covariances = self._pruner.poses(self._nodes)
@@ -129,23 +140,19 @@ class GraphEstimator(Estimator):
         findings = [*self._tally.findings.values(), *self._map.findings(), *self._gps.findings()]
         if self._blind_time > NOTABLE_BLINDNESS:
             findings.append(Estimation.NOTHING_TO_MATCH.found(seconds=self._blind_time))
-        if fault := self._compass.health.value:
-            findings.append(fault.found())
+        findings += self._compass.findings()
+        if abs(self._live_turn) > NOTABLE_TURN:
+            findings.append(Estimation.LIVE_FRAME_TURNED.found(degrees=abs(np.degrees(self._live_turn))))
         if self._nodes:
             findings += v.disagreements(self._smoother.shared, self._shared_sigmas())
         return findings
 
-    def finished(self) -> Estimate:
-        twin = deepcopy(self, {id(scan): scan for scan in self._keyframes.scans()})  # Scans never change.
-        twin.finish()
-        return twin.estimate()
-
     def finish(self) -> None:
-        if self._nodes and self._compass.turn_to_north():
-            self._smoother.solve(self._converged)
+        self._live_turn = 0.0
 
     def resume(self, saved: SavedMap) -> None:
         self._map.resume(saved)
+        self._has_saved_map = True
         self._scale_sigma = self._smoother.shared_sigmas.item(v.SCALE)
 
     def suggest(self, hint: Hint) -> None:
@@ -154,7 +161,7 @@ class GraphEstimator(Estimator):
     def pause_mapping(self, paused: bool) -> None:
         self._pruner.paused = paused
 
-    def _predict(self, step: Step) -> tuple[int, bool]:
+    def _predict(self, step: Step, compass: Reading | None) -> tuple[int, bool]:
         """The scan's node, and whether it begins a new chain of motion."""
         pose, hint = step.track.planar(step.scan.time), self._map.take_hint()
         # A hint that overrules a confirmed place cuts the chain, which would pull the vehicle back.
@@ -162,25 +169,20 @@ class GraphEstimator(Estimator):
         if starts_chain:
             start = se2.compose(hint.map_T_track, pose) if hint else pose
             node = self._front_end.start(step, start, ANYWHERE if self._keyframes.nodes else None)
-            self._compass.start(node)
+            self._compass.start(node, step.scan.time)
         else:
-            node = self._front_end.predict(step, self._covariance)
+            node = self._front_end.predict(step, self._covariance, compass)
         if hint:
             self._map.relocalizer.hint(hint, node, pose)
         self._nodes.append(node)
         self._times.append(step.scan.time)
         return node, starts_chain
 
-    def _optimize(self, step: Step, node: int, tracked: bool) -> None:
-        smoother, front_end = self._smoother, self._front_end
-        self._compass.add_wander(front_end.turn_variance, step.scan.time - step.scan.previous_time)
-        smoother.add(self._compass.factor(step, node, tracked, blind=node not in self._keyframes.walls))
+    def _optimize(self, node: int) -> None:
         # With nothing to measure it against, least squares would shrink the map to shrink its residuals.
-        freedom = max(front_end.motion.trusted_share, LEAST_SCALE_FREEDOM)
-        smoother.shared_sigmas[v.SCALE] = freedom * self._scale_sigma
+        freedom = max(self._front_end.motion.trusted_share, LEAST_SCALE_FREEDOM)
+        self._smoother.shared_sigmas[v.SCALE] = freedom * self._scale_sigma
         self._solve(node)
-        if self._compass.undo_drift():
-            self._solve(node)
 
     def _close_loop(self, node: int, connected: Array) -> Closure | None:
         """The closure, if one was found and the graph agrees with it."""
@@ -195,7 +197,22 @@ class GraphEstimator(Estimator):
 
     def _add_gps(self, step: Step, node: int) -> None:
         if fixes := self._gps.factors(step, node):
-            self._smoother.add(*fixes)
+            self._smoother.try_factors(fixes, self._converged, 3 * fixes[0].chi2_thresholds.item(0))
+            self._gps.reconsider(self._converged)
+            self._covariance = self._smoother.covariance([node])
+
+    def _review_north(self, node: int) -> None:
+        smoother, first_heading = self._smoother, self._smoother.nodes.item(1, 2)
+        turn = self._compass.review()
+        if self._has_saved_map or self._gps.origin:  # These have their own say in where north is.
+            self._live_turn = 0.0
+            if turn:
+                smoother.attempt(lambda: self._compass.turn_dive(turn), self._converged)
+        elif turn:
+            self._compass.turn_dive(turn)
+            self._solve(node)
+            self._live_turn = se2.wrap(self._live_turn + first_heading - smoother.nodes.item(1, 2))
+        if turn or smoother.nodes.item(1, 2) != first_heading:
             self._solve(node)
 
     def _solve(self, node: int) -> None:
@@ -224,7 +241,13 @@ class GraphEstimator(Estimator):
                 motion.last, values[v.BIAS], bias_covariance, self._smoother.shared
             ),
         )
-        return self._latest
+        return self._in_live_frame(self._latest)
+
+    def _in_live_frame(self, estimate: PoseEstimate) -> PoseEstimate:
+        if not self._live_turn:
+            return estimate
+        pose, covariance = turned_about_origin(estimate.pose, estimate.covariance, self._live_turn)
+        return replace(estimate, pose=pose, covariance=with_wrong_north(pose, covariance, self._live_turn))
 
     def _evidence(
         self, step: Step, pose: Array, match: Registration | None, closure: Closure | None
@@ -237,7 +260,6 @@ class GraphEstimator(Estimator):
             misfit=front_end.saw_walls and front_end.matcher.misfit and not closure,
             fit=match.fit if match else 0.0,
             velocity_error=max(forward, sideways),
-            outvoted=self._compass.disagrees and sideways > forward,
             direction_error=self._smoother.shared.item(v.DVL_YAW),
             distance=float(np.hypot(*(pose[:2] - nodes[self._nodes[-2:][0], :2]))) * is_placed,
             radial_sigma=radial_sigma(pose[:2] - nodes[1, :2], self._covariance) * is_placed,
@@ -264,9 +286,9 @@ class GraphEstimator(Estimator):
         inliers, kinds = self._smoother.weights > OUTLIER_WEIGHT, self._smoother.factors.kinds
         return {
             **self._tally.counts,
+            **self._gps.counts(),
             "loop closures": len(self._loop_closures(inliers)),
             "loop closures dropped": len(self._loop_closures(~inliers)),
-            "compass headings rejected": self._compass.refused
-            + int(np.sum(~inliers & (kinds == Kind.COMPASS))),
+            "compass headings rejected": int(np.sum(~inliers & (kinds == Kind.COMPASS))),
             "scans in the map": len(self._keyframes.nodes),
         }

@@ -9,6 +9,7 @@ from auv_slam_nav.slam.estimator import north_covariance
 
 SOUND_SPEED_SIGMA = 0.007  # the error of scale that the DVL and the sonar have in common
 SCALE_SHARE_SIGMA = 1 / 3  # of what they disagree by: either of the two may be the one at fault
+ORIGIN = np.zeros(3)
 
 
 def with_unobservable_errors(
@@ -18,10 +19,14 @@ def with_unobservable_errors(
     start = smoother.nodes[1, v.POSE]
     outward = (poses - start) * (1, 1, 0)
     scale_variance = SOUND_SPEED_SIGMA**2 + (SCALE_SHARE_SIGMA * smoother.shared[v.SCALE]) ** 2
+    return with_wrong_north(poses, covariances + scale_variance * outer(outward), north_error, start)
+
+
+def with_wrong_north(poses: Array, covariances: Array, error: float, start: Array = ORIGIN) -> Array:
     # A large turn moves a point along an arc, and so also toward the start.
-    inward_variance = np.minimum(north_error**2 + covariances[..., 2:, 2:], 1) ** 2
-    widened: Array = covariances + (scale_variance + inward_variance) * outer(outward)
-    return widened + north_covariance(poses, start, north_error) if north_error else widened
+    inward_variance = np.minimum(error**2 + covariances[..., 2:, 2:], 1) ** 2
+    widened: Array = covariances + inward_variance * outer((poses - start) * (1, 1, 0))
+    return widened + north_covariance(poses, start, error) if error else widened
 
 
 def radial_sigma(outward: Array, covariance: Array) -> float:

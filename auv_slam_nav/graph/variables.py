@@ -23,8 +23,9 @@ POSE, BIAS = slice(0, 3), slice(3, 6)
 DVL_SHARE = 1 / 3
 DVL_YAW, SCALE, GYRO_SCALE, LATENCY, RANGE_OFFSET, BEAM_SPREAD, GLINT = range(7)
 COMPASS_OFFSET, DEVIATION_SINE, DEVIATION_COSINE, EAST, NORTH = range(7, 12)
+GYRO_BIAS, COMPASS_DRIFT = range(12, 14)
 CALIBRATED = 7  # the first so many change the shape of a scan, and belong to one dive
-SHARED = 12
+SHARED = 14
 
 # The variables of a factor.
 RELATIVE, FIRST_BIAS, SECOND_BIAS, FIRST_SHARED = slice(0, 3), slice(3, 6), slice(6, 9), 9
@@ -35,6 +36,7 @@ SIZE = FIRST_SHARED + SHARED
 EARLY_SCANS_PULL = 0.07  # share of a value: the first scans were matched before it was known
 LATENCY_MODEL_SIGMA = 0.06  # s; it shows only in turns, where the gyro's own errors do too
 SCALE_SIGMA = 0.035
+NO_DRIFT = 1e-8  # rad/s
 DECLINATION_SIGMA = radians(5.0)
 
 # A calibration past these limits is no workshop tolerance. The graph has absorbed some other mistake.
@@ -52,6 +54,7 @@ def prior_sigmas(config: Config) -> Array:
     sigmas[DVL_YAW] = radians(8.0)
     sigmas[SCALE] = SCALE_SIGMA
     sigmas[GYRO_SCALE] = 0.02
+    sigmas[GYRO_BIAS], sigmas[COMPASS_DRIFT] = radians(config.imu.gyro_bias), NO_DRIFT
     sigmas[LATENCY] = 0.5
     sigmas[[RANGE_OFFSET, GLINT]] = 5 * config.sonar.range_sigma
     sigmas[BEAM_SPREAD] = radians(config.sonar.beam_width) / 4

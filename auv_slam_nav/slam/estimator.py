@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import ClassVar
 
 import numpy as np
 
-from auv_slam_common.arrays import Array, outer
+from auv_slam_common.arrays import Array, outer, propagate
 from auv_slam_common.config import Config
 from auv_slam_common.errors import ConfigError
 from auv_slam_common.findings import Finding
@@ -90,6 +90,21 @@ class Estimate:
     origin: tuple[float, float] | None = None  # latitude and longitude of the map's (0, 0), in degrees
     state: Mapping[str, Array] = field(default_factory=dict)  # what else the estimator needs to resume
     odometry_fit: OdometryFit | None = None  # gives the way between the scans; without it, odometry does
+    turn: float = 0.0  # by which all but `state` has been turned about the origin, to give the live frame
+
+    def turned(self, angle: float) -> "Estimate":
+        if not angle:
+            return self
+        poses, covariances = turned_about_origin(self.poses, self.covariances, angle)
+        turn = np.array([0, 0, angle])
+        return replace(
+            self,
+            poses=poses,
+            covariances=covariances,
+            views=[replace(view, pose=se2.compose(turn, view.pose)) for view in self.views],
+            loops=se2.rotate(angle, self.loops),
+            turn=self.turn + angle,
+        )
 
     @classmethod
     def empty(cls) -> "Estimate":
@@ -143,6 +158,12 @@ def view_of(step: Step, pose: Array) -> View:
     """The step's scan, unchanged, at a pose."""
     height = float(step.track.interpolate(step.track.poses[:, 2], step.scan.time))
     return View(pose, step.scan.points, step.scan.origins, height)
+
+
+def turned_about_origin(poses: Array, covariances: Array, angle: float) -> tuple[Array, Array]:
+    rotation = np.eye(3)
+    rotation[:2, :2] = se2.rotation(angle)
+    return se2.compose(np.array([0, 0, angle]), poses), propagate(rotation, covariances)
 
 
 def north_covariance(poses: Array, start: Array, sigma: float) -> Array:

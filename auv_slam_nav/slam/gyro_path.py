@@ -48,13 +48,13 @@ class PathState(NamedTuple):
 class GyroPath:
     def __init__(self, track: Track, smoothing: float = 0.0) -> None:
         """The velocity is averaged over about `smoothing` seconds, which takes out a noisy DVL's scatter."""
-        self._track, self.times, self.headings = track, track.times, track.turned
+        self._track, self.times, self.headings = track, track.times, track.measured_turn
         self.intervals, self.steps = vehicle_steps(track)
         if smoothing and len(self.steps) > 1:
             width = smoothing / np.sort(self.intervals)[len(self.steps) // 2]
             if width > 1:
                 self.steps = self.intervals * _blurred(self.steps, width) / _blurred(self.intervals, width)
-        directions = np.exp(0.5j * (track.turned[1:] + track.turned[:-1]))
+        directions = np.exp(0.5j * (track.measured_turn[1:] + track.measured_turn[:-1]))
         self._positions = running_sum(directions * self.steps)
         self._travel = running_sum(directions * self.intervals)
 
@@ -80,7 +80,7 @@ class GyroPath:
             self._travel,
             track.yaw_variance,
             track.drift,
-            track.yaw_drift,
+            track.measured_turn_drift,
         )
         return list(map(PathState, times, *[np.interp(at, self.times, each).tolist() for each in columns]))
 

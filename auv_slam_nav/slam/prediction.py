@@ -41,7 +41,7 @@ class OdometryFit:
         """(n, 3) dead reckoning at the track's times, without these errors. `times` are the scans'."""
         path, middles = GyroPath(track, self.smoothing), (track.times[1:] + track.times[:-1]) / 2
         forward, sideways, turn = (np.interp(middles, times, each) * path.intervals for each in self.biases.T)
-        headings = self.turn_gain * track.turned + running_sum(turn)
+        headings = self.turn_gain * track.measured_turn + running_sum(turn)
         directions = np.exp(0.5j * (headings[1:] + headings[:-1]))
         positions = running_sum(directions * (self.velocity_gain * path.steps + forward + 1j * sideways))
         return np.column_stack([positions.real, positions.imag, headings])
@@ -50,7 +50,7 @@ class OdometryFit:
 def carried_forward(pose: Array, time: float, errors: OdometryErrors, track: Track) -> tuple[Array, complex]:
     """The poses (n, 3) at the track's times, given `pose` at `time`; and the velocity bias at the end."""
     intervals, steps = vehicle_steps(track)
-    turned = track.turned - np.interp(time, track.times, track.turned)
+    turned = track.measured_turn - np.interp(time, track.times, track.measured_turn)
     elapsed = track.times - time
     headings = pose[2] + errors.turn_gain * turned + errors.turn_bias * elapsed
     directions = np.exp(0.5j * (headings[1:] + headings[:-1]))

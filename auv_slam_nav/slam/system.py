@@ -181,7 +181,7 @@ class Slam:
         return self._estimator.finished()
 
     def saved_map(self, estimate: Estimate) -> SavedMap:
-        correction, last_fix = self.correction, None
+        estimate, correction, last_fix = estimate.turned(-estimate.turn), self.correction, None
         if (
             correction
             and correction.fix.confirmed

@@ -23,7 +23,7 @@ __all__ = ["Judge", "Judgement", "Verdict"]
 # Uncertainty. The limit on the position's σ grows with the distance from the start, as a scale's error does.
 UNCERTAIN, UNCERTAIN_SHARE = 2.0, 0.02  # m, and of that distance
 HOPELESS = 10.0  # times that limit
-UNCERTAIN_NORTH = radians(12.0)
+UNCERTAIN_NORTH = radians(7.0)
 UNCHECKED_DRIFT = 0.01, 0.06  # of a way that the sonar did not see: if it has seen all the rest, and if none
 
 # Residuals and refusals, as shares of the scans: over the dive, and over its last few scans.

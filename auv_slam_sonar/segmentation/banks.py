@@ -39,6 +39,7 @@ _STEEPEST = 0.25  # cotangent of the slope that an unheard stretch is taken to h
 _MOST_SIGMA = 0.04  # of the range; the errors of vaguer waterlines are alike, and would not average out
 _LEAST_HEARD = 0.15  # share of the banks whose waterlines are heard, below which contours are used
 _BEAMS_BETWEEN_LOOKS = 800
+_WIDE_VIEW = 60  # beams; in fewer, a bank may keep its range too
 _MEMORY = 1000  # beams
 
 
@@ -99,6 +100,7 @@ class BankFinder:
         self._fade = _FADE * fan
         self._sloping, self._heard = _RecentShare(), _RecentShare(_MEMORY / 5)
         self._beams_to_skip = 0
+        self._haze: Array = np.empty(0)
 
     def copy(self) -> "BankFinder":
         """One that goes on learning by itself."""
@@ -117,7 +119,11 @@ class BankFinder:
         self, pyramid: Pyramid, first_bin: float, blind_bins: int, bin_size: float, depths: Array
     ) -> Banks | None:
         """`depths` (beams,) of the sonar and `bin_size` are in metres, and all else is in bins."""
-        profiles = _profiles(pyramid, first_bin, blind_bins)
+        level = _coarse_level(pyramid)
+        cells = pyramid.level(level)
+        if cells.shape[1] >= _WIDE_VIEW or len(self._haze) != len(cells):
+            self._haze = _haze(cells)
+        profiles = _profiles(pyramid, level, cells - self._haze[:, None], first_bin, blind_bins)
         if profiles is None or not (on_bank := self._classify(profiles, _SHORTEST / bin_size)).any():
             self._beams_to_skip = 0 if self._sloping.share > _LEAST_SLOPING else _BEAMS_BETWEEN_LOOKS
             return None
@@ -174,10 +180,28 @@ class BankFinder:
         return Spans(beams, waterlines, lengths, sigmas, tops + profiles.quiet).take(heard)
 
 
-def _profiles(pyramid: Pyramid, first_bin: float, blind_bins: int) -> _Profiles | None:
+def _coarse_level(pyramid: Pyramid) -> int:
+    return min(max(round(log2(pyramid.counts[0] / _CELLS)) + 1, 1), len(pyramid.counts) - 1)
+
+
+def _haze(cells: Array) -> Array:
+    """(cells,) by how much nearly all beams are brighter at each range than in quiet water.
+
+    Such reverberation keeps its range, and so travels with the vehicle.
+    """
+    if cells.shape[1] < _WIDE_VIEW:
+        return np.zeros(len(cells), cells.dtype)
+    sample = np.sort(cells[:, :: max(cells.shape[1] // 40, 1)])
+    floor = sample[:, sample.shape[1] // 8]
+    haze: Array = floor - floor.min()
+    return haze
+
+
+def _profiles(
+    pyramid: Pyramid, level: int, cells: Array, first_bin: float, blind_bins: int
+) -> _Profiles | None:
     """None if too few beams could hold a bank."""
-    level = min(max(round(log2(pyramid.counts[0] / _CELLS)) + 1, 1), len(pyramid.counts) - 1)
-    cells, hop = pyramid.level(level), int(pyramid.hops[level])
+    hop = int(pyramid.hops[level])
     if len(cells) < _LEAST_CELLS:
         return None
     rows = slice(pyramid.starts[level], pyramid.starts[level] + len(cells))

@@ -22,7 +22,7 @@ _TUPLE_SIZES = {
     "acceleration": 3,
 }
 _ARRAY_SHAPES = {"pose": (6,), "twist": (6,), "pose_covariance": (6, 6), "twist_covariance": (6, 6)}
-_FIELDS = {kind: fields(kind) for kind in get_args(Measurement)}
+_FIELDS = {kind: [each for each in fields(kind) if each.name != "raw"] for kind in get_args(Measurement)}
 
 
 def own_copy(reading: Measurement) -> Measurement:

@@ -18,7 +18,9 @@ from auv_slam_nav.graph.solver.factors import Factors, Kind
 
 # Of the shared values, only the first three bear on the motion: DVL_YAW, SCALE and GYRO_SCALE.
 _CALIBRATION = slice(0, 3)
-GIVEN = slice(v.BIAS.start, v.WIDTH + _CALIBRATION.stop)  # a node's bias and those, in its covariance
+_GIVEN = np.r_[v.BIAS.start : v.WIDTH + _CALIBRATION.stop, v.WIDTH + v.GYRO_BIAS]
+GIVEN = np.ix_(_GIVEN, _GIVEN)  # a node's bias, those, and the gyro's mean bias, in its covariance
+BIAS_TIME = 300.0  # s in which the gyro's bias wanders
 
 
 class _Transition(NamedTuple):
@@ -63,7 +65,7 @@ class RelativeMotion:
         self._shift_variance, self._turn_variance = _pose_variances(
             increment, errors, max(noise.walk.tolist())
         )
-        self._persistence = _bias_persistence(increment, errors, noise.gyro_walk)
+        self._persistence = _bias_persistence(increment, errors)
         self._steadiness = _steadiness(increment, noise)
 
     def factor(self, keys: tuple[int, int]) -> Factors:
@@ -75,6 +77,7 @@ class RelativeMotion:
             row = rows[len(variances)]
             row[v.FIRST_BIAS.start + axis], row[v.SECOND_BIAS.start + axis], row[-1] = gain, -1, offset
             variances.append(variance)
+        rows[5, v.FIRST_SHARED + v.GYRO_BIAS] = 1 - self._persistence[2].gain
 
         mean = np.zeros((1, v.SIZE))
         mean[0, v.RELATIVE] = self._shift.real, self._shift.imag, self._turn
@@ -93,6 +96,7 @@ class RelativeMotion:
         forward, sideways, turn = self._persistence
         transitions = forward.fused(self._steadiness[0]), sideways.fused(self._steadiness[1]), turn
         next_bias = [each.gain * value + each.offset for each, value in zip(transitions, bias, strict=True)]
+        next_bias[2] += (1 - turn.gain) * shared.item(v.GYRO_BIAS)
 
         # The derivatives of the next node, in the map's axes, by b₁, b₂ and c.
         rotation = rect(1, heading)
@@ -109,7 +113,9 @@ class RelativeMotion:
         by_next_bias = jacobian[:, 3:6]
         by_noise = by_next_bias * [sqrt(each.variance) for each in transitions]
         by_first_bias = jacobian[:, :3] + by_next_bias * [each.gain for each in transitions]
-        by_given = np.concatenate([by_first_bias, jacobian[:, 6:]], axis=1)
+        by_given = np.concatenate(
+            [by_first_bias, jacobian[:, 6:], (1 - turn.gain) * jacobian[:, 5:6]], axis=1
+        )
         if alike:
             by_given[v.BIAS] = 0
         spread = by_given.dot(covariance).dot(by_given.T) + by_noise.dot(by_noise.T)
@@ -135,19 +141,19 @@ def _pose_variances(
     return position, increment.yaw_drift + turn
 
 
-def _bias_persistence(
-    increment: Increment, errors: list[tuple[float, float]], gyro_walk: float
-) -> list[_Transition]:
+def _bias_persistence(increment: Increment, errors: list[tuple[float, float]]) -> list[_Transition]:
     """b₂ = ρ b₁, as in a Gauss-Markov process: that of the errors which are stated, plus the learnt ones."""
     first, second, interval = increment.first, increment.second, increment.interval
     # The stated error of the velocity may end with an outage, so it is not carried on, but weighs less.
     before = first.velocity_variance / tanh(interval / (2 * first.error_time))
     now = second.velocity_variance / tanh(interval / (2 * second.error_time))
-    # Meanwhile the navigation filter has taken some of the gyro's bias out.
-    gyro, removed = second.turn_variance, max(first.turn_variance - second.turn_variance, 0)
-    lasting = gyro * exp(-gyro_walk * interval / (2 * gyro))
+    gyro, lasting = second.turn_variance, second.turn_variance * exp(-interval / BIAS_TIME)
     # For each component, the stated variances of b₁ and of b₂, and their covariance.
-    stated = (before, now, 0.0), (before, now, 0.0), (gyro, gyro + removed + 1e-16, lasting)
+    stated = (
+        (before, now, 0.0),
+        (before, now, 0.0),
+        (gyro + first.blind_variance, gyro + second.blind_variance, lasting),
+    )
 
     transitions = []
     for (first_variance, second_variance, covariance), (learnt, time) in zip(stated, errors, strict=True):

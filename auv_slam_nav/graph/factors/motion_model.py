@@ -11,7 +11,6 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.geometry import se2
-from auv_slam_common.odometry.history import NO_COMPASS
 from auv_slam_common.odometry.track import Track
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors.motion_factor import RelativeMotion
@@ -72,13 +71,20 @@ class MotionModel:
         travel = origin.motion_to(here).travel * np.exp(1j * (pose.item(2) + origin.heading - here.heading))
         rows, mean = np.eye(v.SIZE)[v.SECOND_NODE], np.append(pose, np.zeros(v.SIZE - 3))
         rows[:2, v.SECOND_BIAS][:, :2] = product_matrix(-travel)
+        rows[5, v.FIRST_SHARED + v.GYRO_BIAS] = -1
 
         unsteady = self._walk * (time - track.times[0]) ** 3 / 3
         drift = origin.drift + min(here.drift - origin.drift, unsteady)
         position = drift + 1e-4 if position_sigma is None else position_sigma**2
-        has_north = here.yaw_variance < NO_COMPASS
+        has_north = track.compass is not None and not np.isnan(track.compass).all()
         heading = 1e-4 if position_sigma is None and not has_north else np.pi**2
-        stated = [position, position, heading, *[window.velocity_variance] * 2, window.turn_variance]
+        stated = [
+            position,
+            position,
+            heading,
+            *[window.velocity_variance] * 2,
+            window.turn_variance + window.blind_variance,
+        ]
 
         def prior() -> Factors:
             variances = stated + np.append(np.zeros(3), self.noise.error_variances)
@@ -102,7 +108,7 @@ class MotionModel:
         if abs(travel) < interval / 2:  # In a spin, a velocity in the vehicle's axes leaves no trace.
             return
         velocity = v.velocity_gain(shared) * increment.shift / travel
-        turn_rate = increment.turn * (1 + shared.item(v.GYRO_SCALE)) / interval
+        turn_rate = increment.turn * (1 + shared.item(v.GYRO_SCALE)) / interval + shared.item(v.GYRO_BIAS)
         reckoned = np.array([velocity.real, velocity.imag])
         stated = max(first.velocity_variance, second.velocity_variance, increment.drift / interval**2)
         if seen is None:
@@ -120,10 +126,14 @@ class MotionModel:
         speed_variance = stated + abs(velocity) ** 2 * (
             sigmas.item(v.DVL_YAW) ** 2 + sigmas.item(v.SCALE) ** 2
         )
-        turn_variance = first.turn_variance + (turn_rate * sigmas.item(v.GYRO_SCALE)) ** 2
+        turn_variance = (
+            first.turn_variance + sigmas.item(v.GYRO_BIAS) ** 2 + (turn_rate * sigmas.item(v.GYRO_SCALE)) ** 2
+        )
         turn_variance += (increment.yaw_drift + covariance.item(2, 2)) / interval**2
         forward, sideways = seen_variances.tolist()
         expected = np.array([forward + speed_variance, sideways + speed_variance, turn_variance])
+        if second.has_gyro:  # Unlike another source's heading, a gyro does not slip.
+            errors[2] = 0
         self.noise.add_error(errors, expected, interval)
 
         # The best velocity is a Kalman update of dead reckoning's by the sonar's.

@@ -6,7 +6,6 @@ import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
-from auv_slam_common.odometry.history import BIAS_WALK
 from auv_slam_nav.graph.factors.filter_bank import FilterBank
 
 # The hypotheses about an error that dead reckoning does not admit to. The first says that there is none.
@@ -28,8 +27,6 @@ FIRST_SPREAD = 0.08  # m/s
 
 class LearntNoise:
     def __init__(self, config: Config) -> None:
-        # What the variance of the gyro's bias gains in a second.
-        self.gyro_walk = (BIAS_WALK * radians(config.imu.gyro_bias)) ** 2
         prior = np.append(
             SOUND_ODDS / (1 - SOUND_ODDS), np.full(len(ERROR_SIGMAS) - 1, 1 / len(ERROR_SIGMAS))
         )

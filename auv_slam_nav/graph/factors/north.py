@@ -1,203 +1,155 @@
-"""The compass, which gives the map its north. The sonar and the gyro give it its shape, and judge it."""
+"""The compass, which gives the map its north. The sonar and the gyro give the map its shape.
 
-from collections import deque
-from enum import Enum
-from math import exp, radians, sqrt
+The compass's error holds for stretches of the dive, as while the vehicle is near steel. Each reading, less
+the turn since the first scan, is one opinion of the first heading. North is where most opinions lie, which is
+decided anew after every scan. A heading that has no magnetometer behind it drifts steadily instead.
+"""
+
+from math import degrees, radians
 from typing import NamedTuple
 
 import numpy as np
 
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
-from auv_slam_common.findings import Estimation
+from auv_slam_common.findings import Estimation, Finding
 from auv_slam_common.geometry import se2
-from auv_slam_common.odometry.history import NO_COMPASS
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.solver.factors import WORLD, Factors, Kind
 from auv_slam_nav.graph.solver.smoother import Smoother
 from auv_slam_nav.slam.estimator import Step
 
-ERROR_TIME = 60.0  # s; so long an error of the navigation filter's heading lasts
-GATE = 4.0  # σ
-MAX_SWING = 2.0  # σ; by so much the compass may turn the live frame
-AGREEMENT = 3.0  # σ from the median
-DISAGREEMENT = 2.0  # σ
-MAJORITY = 0.6
+ERROR_TIME = 60.0  # s; so long an ordinary error of a compass lasts
+LAG_SIGMA = 0.3  # s
+GATE = 3.0  # σ
+LAUNCH_TIME = 60.0  # s; a vehicle is often launched beside steel, so its first opinions count for less
+CONVICTION = 3  # The odds on two norths are those of their support, to this power.
+HYSTERESIS = 1.3  # times the support of the present north, before another is tried
 STRAIGHTNESS = 0.15  # a drift leaves residuals about its line of less than this share of its size
-WANDER_TIME = 600.0  # s; over so long, the errors of the sonar's and the gyro's heading add up
-DISTURBED_SIGMA = radians(20.0)  # the least error of north to expect from a disturbed compass
-MAX_READINGS = 400
-MIN_READINGS = 6
+NOTABLE_SHARE = 0.05  # of the readings
+MAX_OPINIONS = 400
+MIN_OPINIONS = 6
+
+_ANGLES = np.radians(np.arange(-180, 180, 3.0))
 
 
-class CompassHealth(Enum):
-    SOUND = None
-    DRIFTING = Estimation.COMPASS_DRIFTS
-    DISTURBED = Estimation.COMPASS_DISTURBED
-
-
-class _North(NamedTuple):
-    health: CompassHealth
-    first_heading: float  # what the readings together say that the dive's first heading was
-    sigma: float
+class Reading(NamedTuple):
+    heading: float  # at the scan's time
+    variance: float
 
 
 class CompassModel:
-    """Each reading, less the turn since the first scan, is one opinion of what the first heading was."""
-
     def __init__(self, config: Config, smoother: Smoother) -> None:
         self._smoother = smoother
         self._sigma = radians(config.imu.heading_sigma)
-        self._first = WORLD
-        self._first_heading = 0.0  # as dead reckoning had it
-        self._times: list[float] = []
-        self._opinions: list[float] = []
-        self._north = _North(CompassHealth.SOUND, 0.0, self._sigma)
-        self._wander = 0.0  # the variance of the heading by sonar and gyro, which the compass is judged by
-        self._withheld: deque[Factors] = deque(maxlen=MAX_READINGS)
-        self._is_drift_undone = self._is_final = False
-        self.refused = 0
-        self.disagrees = False  # with the sonar, at the last scan
+        self._first, self._start_time = WORLD, 0.0
+        # A row for each opinion: its node, time, duration, heading, whether the sonar held that, and value.
+        self._opinions = np.empty((0, 6))
+        self._support_to_beat = 0.0
+        self._is_drifting = False
+        self._refused_share = 0.0
+        self.north_error = 0.0  # by how much the map may be turned, beyond what the graph knows
 
-    @property
-    def health(self) -> CompassHealth:
-        return self._north.health
-
-    @property
-    def north_error(self) -> float:
-        """By how much the map may be turned from north, beyond what the graph knows."""
-        if not self._opinions or self._is_held():
-            return 0.0
-        is_in_graph = self._is_final or self.health is CompassHealth.SOUND
-        return float(np.hypot(self._frame_error(), 0 if is_in_graph else self._north.sigma))
-
-    def start(self, node: int) -> None:
+    def start(self, node: int, time: float) -> None:
         """A new chain of motion begins with this node."""
-        self._first, self._times, self._opinions = node, [], []
+        self._first, self._start_time, self._opinions = node, time, self._opinions[:0]
 
-    def add_wander(self, variance: float, interval: float) -> None:
-        """The heading by sonar and gyro has gained so much variance since the last scan."""
-        self._wander = self._wander * exp(-interval / WANDER_TIME) + variance
-
-    def factor(self, step: Step, node: int, tracked: bool, blind: bool) -> Factors:
-        """None where the reading would swing the map. `tracked`: the sonar has fixed this node's heading.
-
-        Scans close in time share their error, so each carries a part of one measurement. On a long leg
-        through open water (`blind`) the deviation does not average out, so there it is a variable. Among
-        walls it is left as noise: a survey of few headings cannot tell it from an offset.
-        """
+    def reading(self, step: Step) -> Reading | None:
+        """The mean over the sweep, with the gyro's turn taken out of each sample."""
         scan, track = step.scan, step.track
-        variance = float(np.interp(scan.time, track.times, track.yaw_variance))
-        if variance >= NO_COMPASS:
-            return Factors.none(v.SIZE)
-        heading = float(np.interp(scan.time, track.times, track.poses[:, 5]))
-        share = min(max(scan.time - scan.previous_time, scan.duration, 0.1) / (2 * ERROR_TIME), 1)
-        threshold = GATE**2 * share * (1 + self._wander / variance)
-        factor = _heading_factor(node, heading, variance / share, threshold, blind)
-        if self._admits(scan.time, heading, variance, node, tracked):
-            return factor
-        self._withheld.append(factor)
-        self.refused += 1
-        return Factors.none(v.SIZE)
-
-    def undo_drift(self) -> bool:
-        """A drift passes for deviation at first. Once it shows, its pull is taken back. True if it was."""
-        if self.health is not CompassHealth.DRIFTING or self._is_drift_undone or self._is_held():
-            return False
-        self._is_drift_undone = True
-        self._turn_map()
-        return True
-
-    def turn_to_north(self) -> bool:
-        """After the dive, gives the map the north that all readings together show. True if it may change."""
-        smoother = self._smoother
-        self._is_final = True
-        must_turn = (
-            bool(self._opinions)
-            and not self._is_held()
-            and (self.health is not CompassHealth.SOUND or self._frame_error() > 0)
+        compass = np.full(1, np.nan) if track.compass is None else track.compass
+        during = (np.abs(track.times - scan.time) <= max(scan.duration / 2, 0.5)) & ~np.isnan(compass)
+        if not during.any():
+            return None
+        turned = track.measured_turn[during]
+        offsets = compass[during] - turned
+        offsets = offsets[0] + se2.wrap(offsets - offsets[0])
+        rate = (turned[-1] - turned[0]) / max(scan.duration, 1.0)
+        heading = offsets.mean() + np.interp(scan.time, track.times, track.measured_turn)
+        return Reading(
+            se2.wrap(float(heading)), float(self._sigma**2 + offsets.var() + (LAG_SIGMA * rate) ** 2)
         )
-        if not (must_turn or self._withheld):
-            return False
-        if must_turn:
-            self._turn_map()
-        for factor in self._withheld:
-            if smoother.free[factor.keys[0, 1]] and self._agree(factor).all():
-                smoother.add(factor)
-                self.refused -= 1
-        self._withheld.clear()
-        return True
 
-    def _frame_error(self) -> float:
-        """By how much the map's north differs from the readings', beyond the compass's usual error."""
-        error = abs(se2.wrap(self._north.first_heading - self._smoother.nodes.item(self._first, 2)))
-        return max(error - self._sigma, 0.0)
+    def add(self, step: Step, node: int, reading: Reading, tracked: bool, blind: bool) -> None:
+        """`tracked`: the sonar has fixed this node's heading.
 
-    def _turn_map(self) -> None:
-        smoother, north = self._smoother, self._north
-        pivot = smoother.nodes[self._first, v.POSE].copy()
-        turned = np.append(pivot[:2], north.first_heading)
-        smoother.nodes[1:, v.POSE] = se2.compose(turned, se2.between(pivot, smoother.nodes[1:, v.POSE]))
-        smoother.keep_factors((smoother.factors.kinds != Kind.COMPASS) | self._agree(smoother.factors))
-        # Only this one is left if the compass is not sound. Otherwise it just keeps the graph solvable.
-        variance = np.pi**2 if north.health is CompassHealth.SOUND else north.sigma**2
-        smoother.add(_heading_factor(self._first, north.first_heading, variance, np.inf, blind=False))
+        The residual is  θ − offset − (a sin ψ + b cos ψ) + drift · t − ψ,  with the reading ψ.
+        Scans close in time share their error, so each carries a part of one measurement. On a long leg
+        through open water (`blind`) the deviation does not average out, so there it is a variable.
+        """
+        scan, time = step.scan, step.scan.time - self._start_time
+        duration = max(scan.time - scan.previous_time, scan.duration, 0.1)
+        share = min(duration / (2 * ERROR_TIME), 1) if len(self._opinions) else 0.5
+        mean, rows = np.zeros(v.SIZE), np.zeros((1, v.SIZE))
+        mean[2], rows[0, 2], shared = reading.heading, 1, rows[0, v.FIRST_SHARED :]
+        shared[v.COMPASS_OFFSET], shared[v.COMPASS_DRIFT] = -1, time
+        if blind:
+            shared[v.DEVIATION_SINE], shared[v.DEVIATION_COSINE] = -np.sin(mean[2]), -np.cos(mean[2])
+        noise = np.array([[reading.variance / share]])
+        factor = Factors.gaussian(Kind.COMPASS, (WORLD, node), mean, rows, noise, GATE**2 * share)
+        self._smoother.add(factor, trusted=not len(self._opinions))
 
-    def _agree(self, factors: Factors) -> Array:
-        """Which of these compass factors fit the map as it is now."""
-        misses = se2.wrap(factors.linearization_points[:, 2] - self._smoother.nodes[factors.keys[:, 1], 2])
-        return np.asarray((np.abs(misses) < GATE * self._sigma) & (self.health is CompassHealth.SOUND))
+        opinions = self._opinions
+        if len(opinions) >= MAX_OPINIONS:  # Each that is left stands for two.
+            opinions[::2, 2] += opinions[1::2, 2]
+            opinions = opinions[::2]
+        is_held = tracked or not len(opinions)
+        self._opinions = np.vstack([opinions, (node, time, duration, reading.heading, is_held, 0.0)])
 
-    def _admits(self, time: float, heading: float, variance: float, node: int, tracked: bool) -> bool:
-        nodes, offset = self._smoother.nodes, self._smoother.shared.item(v.COMPASS_OFFSET)
-        first_heading = nodes.item(self._first, 2) - offset
-        miss = se2.wrap(heading + offset - nodes.item(node, 2))
-        self.disagrees = tracked and abs(miss) > DISAGREEMENT * self._sigma
-        if not self._opinions:
-            self._first_heading = first_heading + miss
-        if tracked or not self._opinions:
-            self._judge(time, first_heading + miss)
-        if self.health is not CompassHealth.SOUND:
-            return False
-        if not tracked:  # Then nothing else holds the heading, and the factor's own kernel must judge it.
-            return True
-        swing = se2.wrap(first_heading - self._first_heading)
-        swings_too_far = abs(swing) > MAX_SWING * self._sigma and swing * miss > 0 and not self._is_held()
-        return miss**2 < GATE**2 * (max(variance, self._sigma**2) + self._wander) and not swings_too_far
+    def review(self) -> float:
+        """After each solve. Returns the angle by which the dive should be turned, which is usually zero."""
+        if not len(self._opinions):
+            return 0.0
+        smoother, (nodes, times, durations, headings, is_held, opinions) = self._smoother, self._opinions.T
+        first_heading, numbers = smoother.nodes.item(self._first, 2), nodes.astype(int)
+        is_present = smoother.free[numbers]  # A pruned node keeps the last opinion that it had.
+        opinions[is_present] = (headings - smoother.nodes[numbers, 2] + first_heading)[is_present]
+        self._follow_drift(times[is_held > 0], np.unwrap(opinions[is_held > 0]))
 
-    def _judge(self, time: float, opinion: float) -> None:
-        last = self._opinions[-1] if self._opinions else opinion
-        self._times.append(time)
-        self._opinions.append(last + se2.wrap(opinion - last))
-        if len(self._times) > MAX_READINGS:
-            del self._times[1::2], self._opinions[1::2]
-        times, opinions = np.array(self._times) - self._times[0], np.array(self._opinions)
-        median = float(np.sort(opinions)[len(opinions) // 2])
-        self._north = _North(CompassHealth.SOUND, median, self._sigma / 2)
-        if len(times) < MIN_READINGS:
+        shared = smoother.shared
+        misses = se2.wrap(
+            opinions + shared[v.COMPASS_OFFSET] - shared[v.COMPASS_DRIFT] * times - first_heading
+        )
+        weights = durations * np.minimum(0.25 + times / (2 * LAUNCH_TIME), 1)
+        support = np.exp(-0.5 * (se2.wrap(_ANGLES[:, None] - misses) / (2 * self._sigma)) ** 2) @ weights
+        odds, is_rival = (support / support.max()) ** CONVICTION, np.abs(_ANGLES) > GATE * self._sigma
+        self.north_error = float(np.sqrt((odds * is_rival) @ _ANGLES**2 / odds.sum()))
+        self._refused_share = float(durations @ (np.abs(misses) > 2 * GATE * self._sigma) / durations.sum())
+
+        best, present = int(support.argmax()), support[~is_rival].max()
+        if support[best] <= HYSTERESIS * max(present, self._support_to_beat):
+            return 0.0
+        self._support_to_beat = support[best]  # If the other factors refuse the turn, it needs more.
+        return float(_ANGLES[best])
+
+    def turn_dive(self, angle: float) -> None:
+        """Rigidly, about its first node."""
+        nodes = self._smoother.nodes
+        pivot = nodes[self._first, v.POSE].copy()
+        poses = se2.between(pivot, nodes[self._first :, v.POSE])
+        nodes[self._first :, v.POSE] = se2.compose(np.add(pivot, (0, 0, angle)), poses)
+
+    def findings(self) -> list[Finding]:
+        if self._is_drifting:
+            rate = abs(degrees(self._smoother.shared.item(v.COMPASS_DRIFT))) * 60
+            return [Estimation.COMPASS_DRIFTS.found(degrees=rate)]
+        if self._refused_share > NOTABLE_SHARE:
+            return [Estimation.COMPASS_DISTURBED.found(share=self._refused_share)]
+        return []
+
+    def _follow_drift(self, times: Array, opinions: Array) -> None:
+        """The drift is a variable of the graph, free only while the opinions lie on a sloping line."""
+        if len(times) < MIN_OPINIONS:
             return
-        tolerance = AGREEMENT * sqrt(self._sigma**2 + self._wander)
         centred = times - times.mean()
         slope = centred.dot(opinions) / centred.dot(centred)
         drift, scatter = abs(slope) * times[-1], float(np.std(opinions - slope * centred))
-        if drift > AGREEMENT * self._sigma + sqrt(self._wander) and scatter < STRAIGHTNESS * drift:
-            self._north = _North(CompassHealth.DRIFTING, self._opinions[0], self._sigma)
-        elif np.mean(np.abs(opinions - median) < tolerance) < MAJORITY:
-            self._north = _North(
-                CompassHealth.DISTURBED, median, max(float(np.std(opinions)), DISTURBED_SIGMA)
-            )
-
-    def _is_held(self) -> bool:
-        """Whether GPS or an earlier map says where north is."""
-        return self._first > 1 or bool((self._smoother.factors.kinds == Kind.GPS).any())
-
-
-def _heading_factor(node: int, heading: float, variance: float, threshold: float, blind: bool) -> Factors:
-    """The residual is  θ − offset − (a sin ψ + b cos ψ) − ψ,  for the node's heading θ and the reading ψ."""
-    mean, rows = np.zeros(v.SIZE), np.zeros((1, v.SIZE))
-    mean[2] = heading
-    rows[0, 2], rows[0, v.FIRST_SHARED + v.COMPASS_OFFSET] = 1, -1
-    if blind:
-        rows[0, v.FIRST_SHARED + v.DEVIATION_SINE] = -np.sin(heading)
-        rows[0, v.FIRST_SHARED + v.DEVIATION_COSINE] = -np.cos(heading)
-    return Factors.gaussian(Kind.COMPASS, (WORLD, node), mean, rows, np.array([[variance]]), threshold)
+        is_drifting = bool(drift > GATE * self._sigma and scatter < STRAIGHTNESS * drift)
+        if is_drifting != self._is_drifting:
+            self._is_drifting = is_drifting
+            self._smoother.shared_sigmas[v.COMPASS_DRIFT] = 2 * abs(slope) if is_drifting else v.NO_DRIFT
+            self._smoother.shared[v.COMPASS_DRIFT] = slope * is_drifting
+            # North is now the start's, or again the mean of all opinions.
+            north = opinions.mean() - slope * times.mean() * is_drifting
+            offset = self._smoother.shared.item(v.COMPASS_OFFSET)
+            self.turn_dive(se2.wrap(north + offset - self._smoother.nodes.item(self._first, 2)))

@@ -7,7 +7,7 @@ from auv_slam_common.config import Config
 from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath, PathState
 
-BIAS_LEARNING_TIME = 40.0  # s; the filter's heading error over this is the bias that it has left in the rate
+BIAS_WANDER = 0.05  # of a gyro's likely bias: by so much that wanders during a dive
 UNMODELLED_SPEED = 0.01  # share of the speed
 LEAST_SPEED_SIGMA = 0.002  # m/s
 SHORTEST_WINDOW = 0.1  # s
@@ -22,7 +22,9 @@ class BiasWindow(NamedTuple):
     drift_rate: float  # m²/s that dead reckoning says that its position's variance gains
     error_time: float  # so long an error of the velocity lasts: seconds with bottom lock, all of an outage
     velocity_variance: float  # of that mean
-    turn_variance: float  # of the gyro's bias that is left in the rate
+    turn_variance: float  # of the gyro's bias, about its mean for the dive
+    blind_variance: float  # of a turn that no gyro measured, as a mean rate
+    has_gyro: bool
 
 
 class Increment(NamedTuple):
@@ -45,7 +47,7 @@ class Increment(NamedTuple):
 def first_window(step: Step, path: GyroPath, config: Config) -> BiasWindow:
     start, end = _window_span(step, None)
     opening, now, closing = path.states([start, step.scan.time, end])
-    return _window(opening, now, closing, config, None)
+    return _window(opening, now, closing, config, _has_gyro(step))
 
 
 def preintegrate(step: Step, path: GyroPath, config: Config, first: BiasWindow) -> Increment:
@@ -55,7 +57,7 @@ def preintegrate(step: Step, path: GyroPath, config: Config, first: BiasWindow) 
     whole, first_travel = before.motion_to(now), before.motion_to(handover).travel
     return Increment(
         first,
-        _window(opening, now, closing, config, first),
+        _window(opening, now, closing, config, _has_gyro(step)),
         whole.shift,
         whole.turn,
         travels=(first_travel, whole.travel - first_travel),
@@ -65,15 +67,19 @@ def preintegrate(step: Step, path: GyroPath, config: Config, first: BiasWindow) 
     )
 
 
+def _has_gyro(step: Step) -> bool:
+    track = step.track
+    since = min(step.scan.time - step.scan.duration / 2, track.times.item(-1))
+    return track.has_gyro is not None and bool(track.has_gyro[1:][track.times[1:] >= since].all())
+
+
 def _window_span(step: Step, previous: BiasWindow | None) -> tuple[float, float]:
     scan = step.scan
     end = min(scan.time + scan.duration / 2, step.track.times.item(-1))
     return min(scan.time - scan.duration / 2, previous.end if previous else end, end - SHORTEST_WINDOW), end
 
 
-def _window(
-    start: PathState, node: PathState, end: PathState, config: Config, previous: BiasWindow | None
-) -> BiasWindow:
+def _window(start: PathState, node: PathState, end: PathState, config: Config, has_gyro: bool) -> BiasWindow:
     duration, opening, closing = end.time - start.time, node.motion_to(start), node.motion_to(end)
     travel = closing.travel - opening.travel
     velocity = (closing.shift - opening.shift) / (travel if abs(travel) > duration / 2 else duration)
@@ -83,8 +89,16 @@ def _window(
     unmodelled = (UNMODELLED_SPEED * abs(velocity)) ** 2 + LEAST_SPEED_SIGMA**2
     velocity_variance = drift_rate / (duration + error_time) + unmodelled
 
-    turn_variance = radians(config.imu.gyro_bias) ** 2
-    if previous:
-        left = min(turn_variance, node.yaw_variance / BIAS_LEARNING_TIME**2)
-        turn_variance = max(left, previous.turn_variance / 2)
-    return BiasWindow(node.time, end.time, velocity, drift_rate, error_time, velocity_variance, turn_variance)
+    turn_variance = (BIAS_WANDER * radians(config.imu.gyro_bias)) ** 2
+    blind_variance = (end.yaw_drift - start.yaw_drift) / max(duration, 1.0) ** 2 * (not has_gyro)
+    return BiasWindow(
+        node.time,
+        end.time,
+        velocity,
+        drift_rate,
+        error_time,
+        velocity_variance,
+        turn_variance,
+        blind_variance,
+        has_gyro,
+    )

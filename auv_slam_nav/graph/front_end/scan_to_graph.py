@@ -5,9 +5,11 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.config import Config
 from auv_slam_common.diagnostics.tally import Tally
+from auv_slam_common.geometry import se2
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.factors.motion_factor import GIVEN
 from auv_slam_nav.graph.factors.motion_model import MotionModel
+from auv_slam_nav.graph.factors.north import Reading
 from auv_slam_nav.graph.factors.preintegration import Increment
 from auv_slam_nav.graph.factors.revision import RecentMotionFactors
 from auv_slam_nav.graph.front_end.match_factors import match_factors
@@ -33,7 +35,6 @@ class FrontEnd:
         self._motion_factors = RecentMotionFactors(smoother, self.motion.noise)
         self.matcher = ScanMatcher()
         self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
-        self.turn_variance = 0.0  # of the turn from the previous scan to the last
         self._path: GyroPath
         self._increment: Increment | None = None  # from the previous node, unless a new chain begins
         self._prior_covariance: Array
@@ -45,13 +46,22 @@ class FrontEnd:
         self._motion_factors.add(self.motion.start(step, self._path, node, pose, position_sigma))
         return node
 
-    def predict(self, step: Step, covariance: Array) -> int:
+    def predict(self, step: Step, covariance: Array, compass: Reading | None) -> int:
         """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
         smoother, self._path = self._smoother, GyroPath(step.track)
         self._increment = self.motion.increment(step, self._path, self.motion.last)
         values, self._prior_covariance = self.motion.relative(self._increment, smoother.shared).predicted(
-            smoother.nodes[-1], smoother.shared, covariance[GIVEN, GIVEN], alike=True
+            smoother.nodes[-1], smoother.shared, covariance[GIVEN], alike=True
         )
+        # Where no gyro followed a turn, the compass knows better where ICP should start.
+        if compass and self._prior_covariance[2, 2] > 4 * compass.variance:
+            miss = se2.wrap(compass.heading + smoother.shared[v.COMPASS_OFFSET] - values[2])
+            column = self._prior_covariance[:, 2].copy()
+            gain = column / (column[2] + 4 * compass.variance)
+            values, self._prior_covariance = (
+                values + gain * miss,
+                self._prior_covariance - np.outer(gain, column),
+            )
         return smoother.add_nodes(values)
 
     def add_keyframe(self, step: Step, node: int) -> None:
@@ -94,9 +104,6 @@ class FrontEnd:
             match is not None,
         )
         self.motion.advance(self._increment)
-        self.turn_variance = self._prior_covariance.item(2, 2)
-        if measured:
-            self.turn_variance = 1 / (1 / self.turn_variance + 1 / measured[1].item(2, 2))
 
     def local_map(self, node: int, around: int) -> LocalMap | None:
         """For the scan of `node`, from the keyframes that are well connected to the node `around`."""

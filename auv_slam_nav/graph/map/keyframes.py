@@ -50,9 +50,6 @@ class Keyframes:
     def nodes(self) -> list[int]:
         return list(self._scans)
 
-    def scans(self) -> list[Surfels]:
-        return [*(scan for scan, _ in self._scans.values()), *self.walls.values()]
-
     def view(self, node: int) -> View:
         (scan, height), values = self._scans[node], self._smoother.nodes[node]
         points = as_vectors(scan.deskewed(values[v.BIAS], self._smoother.shared))

@@ -4,7 +4,7 @@ A full solve linearises and factorises the whole graph. The solves that follow i
 the nodes that have been touched since, until the window is full or that linearisation no longer holds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,7 +28,7 @@ MAX_WEIGHT_ERROR = 0.25  # between the weight that a factor was given and the on
 
 
 class Smoother:
-    """A new factor has full weight for one `solve`: a true loop closure starts with a large residual too.
+    """A trusted factor has full weight for one `solve`: a true loop closure starts with a large residual too.
 
     Callers may write to `nodes`, `free` and the three arrays of shared values. A change to a node that has
     been solved makes the next solve a full one.
@@ -45,6 +45,8 @@ class Smoother:
         self._width = width
         self._list = FactorList(2 * width - 3 + len(shared_sigmas))
         self._new: list[Factors] = []
+        self._is_new_trusted: list[bool] = []
+        self._is_trusted: Array = np.empty(0, bool)  # of each factor, in the present solve
 
         # As of the last solve.
         self._window: Window
@@ -68,8 +70,9 @@ class Smoother:
         self.free = np.append(self.free, np.full(len(self.nodes) - len(self.free), free))
         return len(self.nodes) - 1
 
-    def add(self, *factors: Factors) -> None:
+    def add(self, *factors: Factors, trusted: bool = True) -> None:
         self._new.extend(factors)
+        self._is_new_trusted += [trusted] * sum(map(len, factors))
 
     def restore_factors(self, factors: Factors) -> None:
         """As the first factors, and as old ones: those that were dropped stay so."""
@@ -101,21 +104,22 @@ class Smoother:
         """(f, z) the present value of what factors between these nodes are about."""
         return self._values.variables(keys)
 
-    def solve(self, converged: float, iterations: int = 20) -> None:
-        """Iterates until no position moves by more than `converged`."""
+    def solve(self, converged: float, iterations: int = 20, trusting: Array | None = None) -> None:
+        """Iterates until no position moves by more than `converged`. `trusting` is a mask over `factors`."""
         first_new = len(self.factors)
+        self._needs_full_solve |= trusting is not None
+        old = np.zeros(first_new, bool) if trusting is None else trusting
+        self._is_trusted, self._is_new_trusted = np.append(old, np.array(self._is_new_trusted, bool)), []
         if self._new:
             self._list.extend(Factors.joined(self._new))
             self._new = []
         self.weights = np.concatenate([self.weights, np.ones(len(self.factors) - first_new)])
         try:
-            is_solved = self._update_window(first_new) and self._solve_window(
-                first_new, converged, iterations
-            )
+            is_solved = self._update_window(first_new) and self._solve_window(converged, iterations)
         except np.linalg.LinAlgError:  # Rounding can spoil a marginal from which much has been subtracted.
             is_solved = False
         if not is_solved:
-            self._solve_in_full(first_new, converged, iterations)
+            self._solve_in_full(converged, iterations)
         self._dropped, self._removed = [], []
         self._solved_nodes, self._solved_free = self.nodes.copy(), self.free.copy()
 
@@ -131,6 +135,21 @@ class Smoother:
         if cost(self._values, len(self.factors)) - cost(before, old_count) <= limit:
             return True
         self.nodes, self.shared = before
+        self.solve(converged)
+        return False
+
+    def attempt(self, change: Callable[[], None], converged: float, handicap: float = 0.0) -> bool:
+        """Moves to another minimum of the robust cost, if that is lower by more than the handicap.
+
+        `change` leads toward it, by moving nodes, widening a prior, or solving with outliers trusted.
+        """
+        before, sigmas, cost = self._values.copy(), self.shared_sigmas.copy(), self.cost()
+        change()
+        self.solve(converged)
+        if self.cost() < cost - handicap:
+            return True
+        (self.nodes, self.shared), self.shared_sigmas = before, sigmas
+        self._needs_full_solve = True
         self.solve(converged)
         return False
 
@@ -180,12 +199,12 @@ class Smoother:
         were_moved = bool((self.nodes[:count] != self._solved_nodes).any())
         return were_moved or set(fixed_or_freed) != set(self._removed)
 
-    def _solve_window(self, first_new: int, converged: float, iterations: int) -> bool:
+    def _solve_window(self, converged: float, iterations: int) -> bool:
         """False if a full solve must finish the work: the estimate has moved far, or the window is full."""
         window, values = self._window, self._values
         base_headings = window.base.linearized_at.nodes[:, 2]
         for _ in range(iterations):
-            moves = window.step(self._linearize(self._base_count, first_new), self._shared_prior, values)
+            moves = window.step(self._linearize(self._base_count), self._shared_prior, values)
             window.move_other_nodes(values)
             turn = np.abs(self.nodes[: len(base_headings), 2] - base_headings).max()
             if turn > MAX_TURN or window.strain(values) > MAX_STRAIN:
@@ -194,11 +213,11 @@ class Smoother:
                 break
         return len(window) <= self._window_limit
 
-    def _solve_in_full(self, first_new: int, converged: float, iterations: int) -> None:
+    def _solve_in_full(self, converged: float, iterations: int) -> None:
         self._needs_full_solve = True  # Should this one fail, the window is out of date.
         ordering = Ordering(self.factors.keys, self.free, self._width, len(self.shared))
         for _ in range(iterations):
-            base = self._full_step(ordering, first_new)
+            base = self._full_step(ordering)
             if np.abs(self.nodes - base.linearized_at.nodes)[:, :2].max() <= converged:
                 break
         self._window_limit = int(WINDOW_SCALE * len(ordering.nodes) ** (1 / 3))
@@ -210,9 +229,9 @@ class Smoother:
         self._needs_full_solve = False
         self.full_solves += 1
 
-    def _full_step(self, ordering: Ordering, first_new: int) -> Base:
+    def _full_step(self, ordering: Ordering) -> Base:
         linearized_at, prior, shared_count = self._values.copy(), self._shared_prior, len(self.shared)
-        equations = self._linearize(0, first_new)
+        equations = self._linearize(0)
         gradient = equations.gradient(ordering.slots, ordering.size)
         gradient[:shared_count] += prior.gradient(self.shared)
         factorization = SparseCholesky(ordering, equations, prior.information)
@@ -221,11 +240,11 @@ class Smoother:
         self.nodes[ordering.nodes] += step[shared_count:].reshape(-1, self._width)
         return Base(factorization, linearized_at, self._values.copy(), prior)
 
-    def _linearize(self, first: int, first_new: int) -> NormalEquations:
+    def _linearize(self, first: int) -> NormalEquations:
         """Weights and linearises the factors from the number `first` on."""
         factors = self.factors[first:]
         errors = Errors.of(factors, self._values)
-        self.weights[first:first_new] = _robust_weights(factors, errors.chi2)[: first_new - first]
+        self.weights[first:] = np.maximum(_robust_weights(factors, errors.chi2), self._is_trusted[first:])
         return NormalEquations.of(factors, self.weights[first:], errors, self.nodes, self.free)
 
     def _full_cost(self, values: Values, count: int) -> float:
