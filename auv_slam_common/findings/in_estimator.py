@@ -58,16 +58,6 @@ class Estimation(FindingKind):
         _SHAPE,
         "In {refused} of {scans} scans the sonar contradicted the measured velocity.",
     )
-    GYRO_REFUSED = (
-        _DOUBTFUL,
-        _SHAPE,
-        "In {refused} of {scans} scans the sonar contradicted the measured turn.",
-    )
-    SONAR_OUTVOTED = (
-        _DOUBTFUL,
-        _SHAPE,
-        "The sonar disagrees with both the compass and the DVL, as if its head had lost steps.",
-    )
     COMPASS_DRIFTS = (
         _MENDED,
         _NORTH,

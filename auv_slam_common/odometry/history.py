@@ -30,6 +30,7 @@ FRESH_RADIUS = 2.0  # m; so near to its origin a restarted source still is when 
 FRESH_YAW = radians(0.5)  # a source that restarts with less than this has begun its heading anew
 
 GYRO_SCALE_ERROR = 0.02
+RAW_SCALE_ERROR = 0.01  # what is left of that, once an estimator has calibrated the scale
 BIAS_WALK = 1 / 150  # of the likely size of a gyro's bias, per √s
 ANGULAR_ACCELERATION = radians(5.0)  # rad/s/√s
 # A navigation filter learns the gyro's bias from the compass as fast as this error averages out.
@@ -165,7 +166,8 @@ class OdometryHistory:
             blind = min(interval, 3600.0)
             drift += min(drift_rate * blind + self._acceleration_noise * blind**3, MAX_VARIANCE)
             turned, raw_turn = turned + turn, turn
-            gained = raw_gained = min(yaw_variance + last_variance, MAX_VARIANCE)
+            gained = min(yaw_variance + last_variance, MAX_VARIANCE)
+            raw_gained = gained + min((BLIND_RATE * blind) ** 2 + turn**2 / 2, pi**2)
         else:
             _, _, _, _, pitch_rate, yaw_rate = odometry.twist.tolist()
             level_rate = (pitch_rate * sin(roll) + yaw_rate * cos(roll)) / max(cos(pitch), 0.1)
@@ -179,9 +181,12 @@ class OdometryHistory:
             # Where the compass pulls the heading away from the gyro's, one of them is wrong.
             gained = self._yaw_drift_rate(odometry, interval) * interval + by_scale + (turn - gyro_turn) ** 2
             if raw_rate is None:  # Another source's poses are its best word. Its rates may lag, or be coarse.
-                raw_turn, raw_gained = turn if is_smooth else gyro_turn, gained
+                raw_turn, raw_gained = turn, gained
             else:
-                raw_turn, raw_gained = raw_rate * interval, self._gyro_noise * interval + by_scale
+                raw_turn, raw_gained = (
+                    raw_rate * interval,
+                    self._gyro_noise * interval + RAW_SCALE_ERROR**2 * abs(gyro_turn),
+                )
         roll, yaw = last_roll + wrap(roll - last_roll), last_yaw + turn
         return Sample(
             *(odometry.time, east + x, north + y, z, roll, pitch, yaw, turned, yaw_variance, drift),

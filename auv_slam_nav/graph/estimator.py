@@ -17,6 +17,7 @@ from auv_slam_nav.graph.front_end.registration import Registration
 from auv_slam_nav.graph.front_end.scan_to_graph import LOCAL_HOPS, FrontEnd
 from auv_slam_nav.graph.front_end.tracking import SweepTracker
 from auv_slam_nav.graph.loops import Closure, LoopCloser
+from auv_slam_nav.graph.loops.slips import SlipFinder
 from auv_slam_nav.graph.map.keyframes import Keyframes
 from auv_slam_nav.graph.map.prior_map import PriorMap
 from auv_slam_nav.graph.map.pruning import Pruner
@@ -56,6 +57,7 @@ class GraphEstimator(Estimator):
         self._front_end = FrontEnd(config, smoother, keyframes, tally)
         self._compass = CompassModel(config, smoother)
         self._loops = LoopCloser(smoother, keyframes, tally)
+        self._slips = SlipFinder(smoother, keyframes)
         self._pruner = Pruner(smoother, keyframes, config.graph.keyframe_radius)
         self._gps = GpsModel(config.gps, smoother, tally)
         self._map = PriorMap(config, smoother, keyframes, self._gps, tally, self._pruner)
@@ -83,7 +85,7 @@ class GraphEstimator(Estimator):
         self._front_end.add_motion_factor(node, match, self._shared_sigmas())
         # Add the compass, and optimise the graph.
         if compass:
-            self._compass.add(step, node, compass, match is not None, blind=node not in self._keyframes.walls)
+            self._compass.add(step, node, compass, match is not None)
         self._optimize(node)
         # Look for a loop closure among the keyframes that are far away in the graph.
         connected = self._keyframes.connected_to(node, LOCAL_HOPS + 1)
@@ -192,6 +194,15 @@ class GraphEstimator(Estimator):
         if closure is None:
             return None
         accepted = self._smoother.try_factors(closure.factors, self._converged, closure.chi2_threshold)
+        if not accepted and closure.pose is not None:
+            # Several searches agree against the graph. Without a slip to blame, the whole loop must bend.
+            count, anchor = sum(map(len, closure.factors)), closure.factors[0].keys.item(0)
+            is_closure = np.arange(len(self._smoother.factors)) >= len(self._smoother.factors) - count
+            self._tally.count(
+                "slips mended", self._slips.cut(anchor, node, closure.pose, self._front_end.fits)
+            )
+            self._smoother.solve(self._converged, trusting=is_closure)
+            accepted = True
         self._covariance = self._smoother.covariance([node])
         return closure if accepted else None
 
@@ -253,7 +264,7 @@ class GraphEstimator(Estimator):
         self, step: Step, pose: Array, match: Registration | None, closure: Closure | None
     ) -> ScanEvidence:
         front_end, nodes = self._front_end, self._smoother.nodes
-        forward, sideways, turn = np.sqrt(front_end.motion.noise.error_variances).tolist()
+        forward, sideways, _ = np.sqrt(front_end.motion.noise.error_variances).tolist()
         is_placed = self._map.relocalizer.confirmed
         return ScanEvidence(
             saw_walls=front_end.saw_walls,
@@ -267,7 +278,6 @@ class GraphEstimator(Estimator):
             interval=step.scan.time - step.scan.previous_time,
             closed_loop=closure is not None,
             ambiguous=front_end.matcher.is_ambiguous,
-            turn_error=turn,
             time=step.scan.time,
             contradicts_map=self._loops.is_map_contradicted,
         )

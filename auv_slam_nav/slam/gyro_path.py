@@ -46,15 +46,19 @@ class PathState(NamedTuple):
 
 
 class GyroPath:
-    def __init__(self, track: Track, smoothing: float = 0.0) -> None:
-        """The velocity is averaged over about `smoothing` seconds, which takes out a noisy DVL's scatter."""
-        self._track, self.times, self.headings = track, track.times, track.measured_turn
+    def __init__(self, track: Track, smoothing: float = 0.0, turn_bias: float = 0.0) -> None:
+        """`turn_bias` is added to the turn rate.
+
+        The velocity is averaged over about `smoothing` seconds, which takes out a noisy DVL's scatter.
+        """
+        self._track, self.times, self.turn_bias = track, track.times, turn_bias
+        self.headings = track.measured_turn + turn_bias * (track.times - track.times[0])
         self.intervals, self.steps = vehicle_steps(track)
         if smoothing and len(self.steps) > 1:
             width = smoothing / np.sort(self.intervals)[len(self.steps) // 2]
             if width > 1:
                 self.steps = self.intervals * _blurred(self.steps, width) / _blurred(self.intervals, width)
-        directions = np.exp(0.5j * (track.measured_turn[1:] + track.measured_turn[:-1]))
+        directions = np.exp(0.5j * (self.headings[1:] + self.headings[:-1]))
         self._positions = running_sum(directions * self.steps)
         self._travel = running_sum(directions * self.intervals)
 

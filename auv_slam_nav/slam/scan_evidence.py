@@ -18,5 +18,4 @@ class ScanEvidence:
     closed_loop: bool = False
     ambiguous: bool = False  # the scan fitted in several places, and dead reckoning could not choose
     contradicts_map: bool = False  # the latest walls stand where an earlier visit saw open water
-    turn_error: float = 0.0  # rad/s; the σ by which the gyro lately disagreed with the sonar
     time: float = 0.0

@@ -32,7 +32,6 @@ DOUBTFUL_SHARE, BAD_SHARE = 0.1, 0.25
 RECENT_SCANS, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE = 8, 0.35, 0.6
 POOR_FIT = 0.4
 WRONG_VELOCITY = 0.1  # m/s
-WRONG_TURN_RATE = radians(0.5)  # per s
 
 SUSPECT_DRIFT = {Verdict.DOUBTFUL: 0.25, Verdict.BAD: 1.0}  # share of the way travelled against the evidence
 SUSPECT_TURN = radians(1.0)  # for each metre of suspected error
@@ -59,7 +58,7 @@ class _Sums:
     def __init__(self) -> None:
         self.scans, self.fit = 0, 0.0
         self.with_walls, self.misfits, self.ambiguous = _Events(), _Events(), _Events()
-        self.wrong_velocities, self.wrong_turns, self.outvoted = _Events(), _Events(), _Events()
+        self.wrong_velocities = _Events()
 
     def add(self, evidence: ScanEvidence) -> None:
         self.scans += 1
@@ -68,8 +67,6 @@ class _Sums:
         self.misfits.add(evidence.misfit, evidence.time)
         self.ambiguous.add(evidence.ambiguous, evidence.time)
         self.wrong_velocities.add(evidence.velocity_error > WRONG_VELOCITY, evidence.time)
-        self.wrong_turns.add(evidence.turn_error > WRONG_TURN_RATE, evidence.time)
-        self.outvoted.add(evidence.outvoted, evidence.time)
 
     def findings(self, doubtful_share: float, bad_share: float) -> Iterator[Finding]:
         misfits, walls = self.misfits.count, self.with_walls.count
@@ -80,13 +77,8 @@ class _Sums:
             yield Estimation.POOR_FIT.found(self.with_walls.span, percent=100 * self.fit / walls)
         if self.ambiguous.count:
             yield Estimation.SITE_REPEATS.found(self.ambiguous.span)
-        for kind, events in (
-            (Estimation.SONAR_OUTVOTED, self.outvoted),
-            (Estimation.VELOCITY_REFUSED, self.wrong_velocities),
-            (Estimation.GYRO_REFUSED, self.wrong_turns),
-        ):
-            if events.count >= FEW:
-                yield kind.found(events.span, refused=events.count, scans=self.scans)
+        if (refused := self.wrong_velocities).count >= FEW:
+            yield Estimation.VELOCITY_REFUSED.found(refused.span, refused=refused.count, scans=self.scans)
 
 
 class Judge:

@@ -73,7 +73,8 @@ class GpsModel:
         datum = self._datum or (float(latitudes[middle]), float(longitudes[middle]))
 
         # Dead reckoning carries each fix from the antenna at its own time to the vehicle at the scan's.
-        path, yaw = gyro_path(step.track, step.scan.time, times), self._smoother.nodes[node, 2]
+        turn_bias = self._smoother.shared.item(v.GYRO_BIAS)
+        path, yaw = gyro_path(step.track, step.scan.time, times, turn_bias), self._smoother.nodes[node, 2]
         antenna = se2.rotate(yaw, se2.transform(path, np.array(self._gps.position[:2])))
         positions = np.column_stack(to_local(datum, latitudes, longitudes)) - antenna
         inliers = np.hypot(*(positions - np.median(positions, axis=0)).T) < GATE * sigma

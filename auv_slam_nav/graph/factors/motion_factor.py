@@ -20,6 +20,7 @@ from auv_slam_nav.graph.solver.factors import Factors, Kind
 _CALIBRATION = slice(0, 3)
 _GIVEN = np.r_[v.BIAS.start : v.WIDTH + _CALIBRATION.stop, v.WIDTH + v.GYRO_BIAS]
 GIVEN = np.ix_(_GIVEN, _GIVEN)  # a node's bias, those, and the gyro's mean bias, in its covariance
+CHI2_THRESHOLD = 60.0  # Past this, dead reckoning has slipped.
 BIAS_TIME = 300.0  # s in which the gyro's bias wanders
 
 
@@ -51,12 +52,16 @@ class RelativeMotion:
     ) -> None:
         (first_travel, second_travel), (first_time, second_time) = increment.travels, increment.times
         sideways = 1j * increment.shift
-        self._shift = increment.shift * cos(dvl_yaw)  # The part of the DVL's rotation that is not linear.
-        self._turn = increment.turn
+        # A turn swings only the part of the way that comes after it.
+        by_second_turn = sideways * second_time**2 / (2 * increment.interval)
+        by_first_turn = sideways * increment.interval / 2 - by_second_turn
+        # The cosine is the part of the DVL's rotation that is not linear.
+        self._shift = increment.shift * cos(dvl_yaw) - (by_first_turn + by_second_turn) * increment.turn_bias
+        self._turn = increment.turn - increment.interval * increment.turn_bias
         # The rows of [A₁ A₂ C], for the shift and for the turn.
         self._shift_row = (
-            *(first_travel, 1j * first_travel, sideways * first_time),
-            *(second_travel, 1j * second_travel, sideways * second_time**2 / (2 * increment.interval)),
+            *(first_travel, 1j * first_travel, by_first_turn),
+            *(second_travel, 1j * second_travel, by_second_turn),
             *(sideways, v.DVL_SHARE * (first_travel + second_travel) * mean_velocity, 0j),
         )
         self._turn_row = (0.0, 0.0, first_time, 0.0, 0.0, second_time, 0.0, 0.0, increment.turn)
@@ -83,7 +88,11 @@ class RelativeMotion:
         mean[0, v.RELATIVE] = self._shift.real, self._shift.imag, self._turn
         information = (rows.T / variances).dot(rows)
         return Factors(
-            np.array([keys]), np.array([Kind.MOTION.value]), mean, information[None], np.array([np.inf])
+            np.array([keys]),
+            np.array([Kind.MOTION.value]),
+            mean,
+            information[None],
+            np.array([CHI2_THRESHOLD]),
         )
 
     def predicted(self, node: Array, shared: Array, covariance: Array, alike: bool) -> tuple[Array, Array]:

@@ -29,9 +29,9 @@ SMOOTHING_SHARE = 0.6  # the velocity of a moment changes more freely than the m
 LONGEST_SMOOTHING = 3.0  # s
 
 
-def gyro_path(track: Track, centre: float, times: Array) -> Array:
+def gyro_path(track: Track, centre: float, times: Array, turn_bias: float) -> Array:
     """(n, 3) the vehicle's poses relative to its pose at `centre`, steered by the gyro alone."""
-    positions, headings, _ = GyroPath(track).seen_from(centre, times)
+    positions, headings, _ = GyroPath(track, turn_bias=turn_bias).seen_from(centre, times)
     return np.column_stack([as_vectors(positions), headings])
 
 
@@ -108,7 +108,7 @@ class MotionModel:
         if abs(travel) < interval / 2:  # In a spin, a velocity in the vehicle's axes leaves no trace.
             return
         velocity = v.velocity_gain(shared) * increment.shift / travel
-        turn_rate = increment.turn * (1 + shared.item(v.GYRO_SCALE)) / interval + shared.item(v.GYRO_BIAS)
+        turn_rate = increment.turn * (1 + shared.item(v.GYRO_SCALE)) / interval
         reckoned = np.array([velocity.real, velocity.imag])
         stated = max(first.velocity_variance, second.velocity_variance, increment.drift / interval**2)
         if seen is None:

@@ -7,7 +7,8 @@ from auv_slam_common.config import Config
 from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath, PathState
 
-BIAS_WANDER = 0.05  # of a gyro's likely bias: by so much that wanders during a dive
+BIAS_WANDER = 0.15  # of a gyro's bias: by so much it wanders during a dive
+LEAST_BIAS = 0.3  # of the likely one
 UNMODELLED_SPEED = 0.01  # share of the speed
 LEAST_SPEED_SIGMA = 0.002  # m/s
 SHORTEST_WINDOW = 0.1  # s
@@ -38,6 +39,7 @@ class Increment(NamedTuple):
     times: tuple[float, float]  # for how long each window's bias acts
     drift: float  # the variance that dead reckoning says that its position gained
     yaw_drift: float
+    turn_bias: float  # which has been added to the gyro's rate already
 
     @property
     def interval(self) -> float:
@@ -47,7 +49,7 @@ class Increment(NamedTuple):
 def first_window(step: Step, path: GyroPath, config: Config) -> BiasWindow:
     start, end = _window_span(step, None)
     opening, now, closing = path.states([start, step.scan.time, end])
-    return _window(opening, now, closing, config, _has_gyro(step))
+    return _window(opening, now, closing, config, _has_gyro(step), path.turn_bias)
 
 
 def preintegrate(step: Step, path: GyroPath, config: Config, first: BiasWindow) -> Increment:
@@ -57,13 +59,14 @@ def preintegrate(step: Step, path: GyroPath, config: Config, first: BiasWindow) 
     whole, first_travel = before.motion_to(now), before.motion_to(handover).travel
     return Increment(
         first,
-        _window(opening, now, closing, config, _has_gyro(step)),
+        _window(opening, now, closing, config, _has_gyro(step), path.turn_bias),
         whole.shift,
         whole.turn,
         travels=(first_travel, whole.travel - first_travel),
         times=(handover_time - first.time, time - handover_time),
         drift=now.drift - before.drift,
         yaw_drift=now.yaw_drift - before.yaw_drift + 1e-10,
+        turn_bias=path.turn_bias,
     )
 
 
@@ -79,7 +82,9 @@ def _window_span(step: Step, previous: BiasWindow | None) -> tuple[float, float]
     return min(scan.time - scan.duration / 2, previous.end if previous else end, end - SHORTEST_WINDOW), end
 
 
-def _window(start: PathState, node: PathState, end: PathState, config: Config, has_gyro: bool) -> BiasWindow:
+def _window(
+    start: PathState, node: PathState, end: PathState, config: Config, has_gyro: bool, turn_bias: float
+) -> BiasWindow:
     duration, opening, closing = end.time - start.time, node.motion_to(start), node.motion_to(end)
     travel = closing.travel - opening.travel
     velocity = (closing.shift - opening.shift) / (travel if abs(travel) > duration / 2 else duration)
@@ -89,7 +94,8 @@ def _window(start: PathState, node: PathState, end: PathState, config: Config, h
     unmodelled = (UNMODELLED_SPEED * abs(velocity)) ** 2 + LEAST_SPEED_SIGMA**2
     velocity_variance = drift_rate / (duration + error_time) + unmodelled
 
-    turn_variance = (BIAS_WANDER * radians(config.imu.gyro_bias)) ** 2
+    # A gyro whose bias has proved small also wanders little.
+    turn_variance = BIAS_WANDER**2 * (turn_bias**2 + (LEAST_BIAS * radians(config.imu.gyro_bias)) ** 2)
     blind_variance = (end.yaw_drift - start.yaw_drift) / max(duration, 1.0) ** 2 * (not has_gyro)
     return BiasWindow(
         node.time,

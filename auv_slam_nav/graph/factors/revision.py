@@ -37,7 +37,7 @@ class RecentMotionFactors:
             if variance > WORSE * entry.error_variance:
                 self._remake(entry, variance)
         self._entries.append(_Entry(make, make(), variance))
-        self._smoother.add(self._entries[-1].factor)
+        self._smoother.add(self._entries[-1].factor, trusted=not is_matched)
         if self._scans_without >= PROVEN or self._scans_with_error >= LASTING:
             self._entries = deque(self._entries, maxlen=RECENT)
 

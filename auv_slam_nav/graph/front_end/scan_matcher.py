@@ -13,6 +13,7 @@ from auv_slam_nav.graph.scans.surfels import Surfels
 
 MIN_OVERLAP = 0.15
 BASIN = 0.05  # of the sonar's range: from so far off, ICP converges
+TURN_BASIN, MAX_TURNS = np.radians(8.0), 4  # likewise; and so many headings are tried on either side
 POOR_FIT = 0.75  # of the usual fit
 MISFIT = 0.5  # likewise
 BETTER = 1.1, 3.0  # times the support, and so much more
@@ -23,6 +24,7 @@ RIVAL_MARGIN = 25.0  # of support
 RIVAL_SHARES = 0.5, 0.7  # of the best support: below the first it never counts, above the second always
 REVERSING = 0.05  # m/s
 WRONG_VELOCITY = np.array([0.2, 0.2, 0.008])  # m/s and rad/s; the σ of a dead reckoning that lies
+WRONG_HEADING = 0.5  # rad; likewise, where no gyro follows the turns
 
 
 class ScanMatcher:
@@ -39,6 +41,7 @@ class ScanMatcher:
         shared: Array,
         reach: float,
         interval: float,
+        has_gyro: bool = True,
     ) -> Registration | None:
         """`prior` is the predicted node and its covariance, `interval` seconds after the last scan."""
         best = register(scan, local_map, *prior, shared)
@@ -47,7 +50,7 @@ class ScanMatcher:
             # A good fit proves little here: among like berths, the nearest copy fits as well as the true one.
             matches = [best, *(register(scan, local_map, *start, shared) for start in starts)]
             best = self._likeliest([each for each in matches if each], prior[0], BASIN * reach, interval)
-        for start in _other_starts(*prior, BASIN * reach, interval):
+        for start in _other_starts(*prior, BASIN * reach, interval, has_gyro):
             if self.is_ambiguous or (best and best.fit >= POOR_FIT * self._usual_fit):
                 break
             rival = register(scan, local_map, *start, shared)
@@ -105,12 +108,13 @@ class ScanMatcher:
 
 
 def _other_starts(
-    mean: Array, covariance: Array, basin: float, interval: float
+    mean: Array, covariance: Array, basin: float, interval: float, has_gyro: bool
 ) -> Iterator[tuple[Array, Array]]:
     """Priors that allow for a velocity that lies."""
     rates = WRONG_VELOCITY**2
     covariance = covariance + np.diag(np.append(rates * min(interval, 30.0) ** 2, rates / 4))
     yield mean, covariance
+    covariance[2, 2] += 0.0 if has_gyro else WRONG_HEADING**2
     yield from _sigma_points(mean, covariance, basin)
 
 
@@ -120,12 +124,19 @@ def _sigma_points(mean: Array, covariance: Array, basin: float) -> list[tuple[Ar
     narrower = covariance.copy()
     narrower[:2] /= 2
     narrower[:, :2] /= 2
-    return [
+    starts = [
         (mean + np.append(sign * 1.3 * np.sqrt(variance) * axis, np.zeros(4)), narrower)
         for variance, axis in zip(variances[::-1], axes.T[::-1], strict=True)
         if variance > (1.5 * basin) ** 2
         for sign in (1, -1)
     ]
+    if (sigma := np.sqrt(covariance[2, 2])) > 1.5 * TURN_BASIN:
+        narrower = covariance.copy()
+        narrower[2] *= TURN_BASIN / sigma
+        narrower[:, 2] *= TURN_BASIN / sigma
+        turns = np.arange(1, min(round(sigma / TURN_BASIN), MAX_TURNS) + 1) * 2 * TURN_BASIN
+        starts += [(mean + sign * turn * np.eye(v.WIDTH)[2], narrower) for turn in turns for sign in (1, -1)]
+    return starts
 
 
 def measured_motion(match: Registration, previous: Array, bias_covariance: Array) -> tuple[Array, Array]:

@@ -35,6 +35,7 @@ class FrontEnd:
         self._motion_factors = RecentMotionFactors(smoother, self.motion.noise)
         self.matcher = ScanMatcher()
         self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
+        self.fits: dict[int, float] = {}  # by node: how well its scan fitted those before it
         self._path: GyroPath
         self._increment: Increment | None = None  # from the previous node, unless a new chain begins
         self._prior_covariance: Array
@@ -48,7 +49,8 @@ class FrontEnd:
 
     def predict(self, step: Step, covariance: Array, compass: Reading | None) -> int:
         """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
-        smoother, self._path = self._smoother, GyroPath(step.track)
+        smoother = self._smoother
+        self._path = GyroPath(step.track, turn_bias=smoother.shared.item(v.GYRO_BIAS))
         self._increment = self.motion.increment(step, self._path, self.motion.last)
         values, self._prior_covariance = self.motion.relative(self._increment, smoother.shared).predicted(
             smoother.nodes[-1], smoother.shared, covariance[GIVEN], alike=True
@@ -84,7 +86,9 @@ class FrontEnd:
             smoother.shared,
             keyframes.reach,
             self._increment.interval,
+            self._increment.second.has_gyro,
         )
+        self.fits[node] = match.fit if match else 0.0
         self._tally.count("matches" if match else "matches rejected")
         if match:
             smoother.nodes[node] = match.node

@@ -40,7 +40,7 @@ class SweepTracker:
             return False
 
         # Predict the node at this scan's time.
-        motion, path = self._motion, GyroPath(step.track)
+        motion, path = self._motion, GyroPath(step.track, turn_bias=shared.item(v.GYRO_BIAS))
         increment = motion.increment(step, path, self.window)
         relative = motion.relative(increment, shared)
         prior, covariance = relative.predicted(self.node, shared, self._given_covariance, alike=False)

@@ -42,6 +42,8 @@ WORST_DRIFT = 0.03  # σ, as a share of the distance travelled
 MAX_CONTRADICTIONS = 8
 VISIT_HOPS = 3  # keyframes so few factors from an anchor belong to its visit
 PATIENCE = 3  # after so many misfits, the graph's covariance is inflated
+SLIP_PATIENCE = 6  # and after so many, a slip is sought
+SLIP = 0.25, 0.25, radians(15.0)  # its σ; the first two are shares of the reach
 
 # The graph's covariance backs a loop closure. Nothing backs a place in a saved map, so more is asked of it.
 LOOP = Standard(min_score=0.1, searches=2, rival_share=0.9, margin=8)
@@ -55,6 +57,7 @@ class Closure:
     factors: list[Factors]
     chi2_threshold: float  # the χ² by which it may strain the rest of the graph
     searched: bool
+    pose: Array | None = None  # where it puts the node, if it may overrule the graph
 
 
 class LoopCloser:
@@ -103,6 +106,11 @@ class LoopCloser:
         is_inconsistent = self._misfits >= PATIENCE
         window = self._inflated(covariance, anchor) if is_inconsistent else covariance
 
+        # By now drift cannot be the cause. A wrong match may have turned or shifted all that came after it.
+        has_slipped = self._misfits >= SLIP_PATIENCE and node % (2 + self._misfits // 20) == 0
+        if has_slipped:
+            window = covariance + np.diag(np.square(np.multiply(SLIP, [self._keyframes.reach] * 2 + [1])))
+
         closure, found = None, Recognition()
         if largest_sigma(window) < CERTAIN * self._keyframes.reach:
             if match := self._verified(node, self._smoother.nodes[node, v.POSE], window, own, candidates):
@@ -115,10 +123,13 @@ class LoopCloser:
             visit = candidates[is_joined | (np.abs(candidates - anchor) < VISIT / 2)]
             if known := self._submaps.around(query, visit, window):
                 standard = AGAINST_THE_GRAPH if is_inconsistent else LOOP
-                found = self._recognize(self._nearby, query, known, Prior(covariance, window), standard)
-                limit = np.inf if is_inconsistent else CHI2_THRESHOLD
+                if has_slipped:
+                    found = self._recognize(self._anywhere, query, known, Prior(window), WHOLE_MAP)
+                else:
+                    found = self._recognize(self._nearby, query, known, Prior(covariance, window), standard)
                 if found.pose is not None:
-                    closure = self._closure_at(node, found.pose, query, known, own, limit)
+                    closure = self._closure_at(node, found.pose, query, known, own, CHI2_THRESHOLD)
+                    closure = replace(closure, pose=found.pose) if is_inconsistent else closure
 
         self._failed_last = closure is None
         if closure:

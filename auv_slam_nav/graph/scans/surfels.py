@@ -105,6 +105,7 @@ def surfels_of_scan(
     surfaces = fit_surfaces(points + moved, origins + moved, is_object, sonar)
     _fill_range_errors(jacobians, points - origins, as_complex(surfaces.normals) * ~surfaces.is_point)
     points = points - latency * (jacobians[:, v.LATENCY] + rotation * velocity_bias)
+    points /= 1 + 1j * path.turn_bias * offsets  # The node's own bias puts this turn back.
     return Surfels(as_vectors(points), as_vectors(origins), offsets, travel, jacobians, *surfaces)
 
 
