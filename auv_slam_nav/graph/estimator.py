@@ -77,7 +77,7 @@ class GraphEstimator(Estimator):
         # Predict the scan's pose from dead reckoning.
         compass = self._compass.reading(step)
         node, starts_chain = self._predict(step, compass)
-        # Deskew the scan, and estimate a normal at each of its points.
+        # Deskew the scan, estimate a normal at each point, and leave out what travels with the vehicle.
         self._front_end.add_keyframe(step, node)
         # Register it against the recent keyframes, point to line.
         match = self._front_end.register(node)

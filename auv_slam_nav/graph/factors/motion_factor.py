@@ -20,7 +20,7 @@ from auv_slam_nav.graph.solver.factors import Factors, Kind
 _CALIBRATION = slice(0, 3)
 _GIVEN = np.r_[v.BIAS.start : v.WIDTH + _CALIBRATION.stop, v.WIDTH + v.GYRO_BIAS]
 GIVEN = np.ix_(_GIVEN, _GIVEN)  # a node's bias, those, and the gyro's mean bias, in its covariance
-CHI2_THRESHOLD = 60.0  # Past this, dead reckoning has slipped.
+CHI2_THRESHOLD = 60.0  # Past this, another source's odometry has slipped. A gyro cannot.
 BIAS_TIME = 300.0  # s in which the gyro's bias wanders
 
 
@@ -71,6 +71,7 @@ class RelativeMotion:
             increment, errors, max(noise.walk.tolist())
         )
         self._persistence = _bias_persistence(increment, errors)
+        self._chi2_threshold = np.inf if increment.second.has_gyro else CHI2_THRESHOLD
         self._steadiness = _steadiness(increment, noise)
 
     def factor(self, keys: tuple[int, int]) -> Factors:
@@ -92,7 +93,7 @@ class RelativeMotion:
             np.array([Kind.MOTION.value]),
             mean,
             information[None],
-            np.array([CHI2_THRESHOLD]),
+            np.array([self._chi2_threshold]),
         )
 
     def predicted(self, node: Array, shared: Array, covariance: Array, alike: bool) -> tuple[Array, Array]:

@@ -132,8 +132,6 @@ class MotionModel:
         turn_variance += (increment.yaw_drift + covariance.item(2, 2)) / interval**2
         forward, sideways = seen_variances.tolist()
         expected = np.array([forward + speed_variance, sideways + speed_variance, turn_variance])
-        if second.has_gyro:  # Unlike another source's heading, a gyro does not slip.
-            errors[2] = 0
         self.noise.add_error(errors, expected, interval)
 
         # The best velocity is a Kalman update of dead reckoning's by the sonar's.

@@ -24,7 +24,7 @@ RIVAL_MARGIN = 25.0  # of support
 RIVAL_SHARES = 0.5, 0.7  # of the best support: below the first it never counts, above the second always
 REVERSING = 0.05  # m/s
 WRONG_VELOCITY = np.array([0.2, 0.2, 0.008])  # m/s and rad/s; the σ of a dead reckoning that lies
-WRONG_HEADING = 0.5  # rad; likewise, where no gyro follows the turns
+WRONG_HEADING = 0.5  # rad; likewise, where neither a gyro nor a compass follows the turns
 
 
 class ScanMatcher:
@@ -41,7 +41,7 @@ class ScanMatcher:
         shared: Array,
         reach: float,
         interval: float,
-        has_gyro: bool = True,
+        knows_heading: bool = True,
     ) -> Registration | None:
         """`prior` is the predicted node and its covariance, `interval` seconds after the last scan."""
         best = register(scan, local_map, *prior, shared)
@@ -50,7 +50,7 @@ class ScanMatcher:
             # A good fit proves little here: among like berths, the nearest copy fits as well as the true one.
             matches = [best, *(register(scan, local_map, *start, shared) for start in starts)]
             best = self._likeliest([each for each in matches if each], prior[0], BASIN * reach, interval)
-        for start in _other_starts(*prior, BASIN * reach, interval, has_gyro):
+        for start in _other_starts(*prior, BASIN * reach, interval, knows_heading):
             if self.is_ambiguous or (best and best.fit >= POOR_FIT * self._usual_fit):
                 break
             rival = register(scan, local_map, *start, shared)
@@ -108,13 +108,13 @@ class ScanMatcher:
 
 
 def _other_starts(
-    mean: Array, covariance: Array, basin: float, interval: float, has_gyro: bool
+    mean: Array, covariance: Array, basin: float, interval: float, knows_heading: bool
 ) -> Iterator[tuple[Array, Array]]:
     """Priors that allow for a velocity that lies."""
     rates = WRONG_VELOCITY**2
     covariance = covariance + np.diag(np.append(rates * min(interval, 30.0) ** 2, rates / 4))
     yield mean, covariance
-    covariance[2, 2] += 0.0 if has_gyro else WRONG_HEADING**2
+    covariance[2, 2] += 0.0 if knows_heading else WRONG_HEADING**2
     yield from _sigma_points(mean, covariance, basin)
 
 

@@ -16,6 +16,7 @@ from auv_slam_nav.graph.front_end.match_factors import match_factors
 from auv_slam_nav.graph.front_end.registration import Registration
 from auv_slam_nav.graph.front_end.scan_matcher import ScanMatcher, measured_motion
 from auv_slam_nav.graph.map.keyframes import Keyframes
+from auv_slam_nav.graph.scans.attached import AttachedEchoes
 from auv_slam_nav.graph.scans.local_map import LocalMap
 from auv_slam_nav.graph.scans.surfels import surfels_of_scan
 from auv_slam_nav.graph.solver.smoother import Smoother
@@ -33,9 +34,11 @@ class FrontEnd:
         self._config, self._smoother, self._keyframes, self._tally = config, smoother, keyframes, tally
         self.motion = MotionModel(config)
         self._motion_factors = RecentMotionFactors(smoother, self.motion.noise)
+        self._attached = AttachedEchoes()
         self.matcher = ScanMatcher()
         self.saw_walls = False  # whether the last scan had clear walls, and keyframes to compare them with
         self.fits: dict[int, float] = {}  # by node: how well its scan fitted those before it
+        self._has_compass = False
         self._path: GyroPath
         self._increment: Increment | None = None  # from the previous node, unless a new chain begins
         self._prior_covariance: Array
@@ -49,7 +52,7 @@ class FrontEnd:
 
     def predict(self, step: Step, covariance: Array, compass: Reading | None) -> int:
         """Adds a node where dead reckoning puts it. `covariance` is of the last one and the shared values."""
-        smoother = self._smoother
+        smoother, self._has_compass = self._smoother, compass is not None
         self._path = GyroPath(step.track, turn_bias=smoother.shared.item(v.GYRO_BIAS))
         self._increment = self.motion.increment(step, self._path, self.motion.last)
         values, self._prior_covariance = self.motion.relative(self._increment, smoother.shared).predicted(
@@ -70,7 +73,16 @@ class FrontEnd:
         bias, latency = self._smoother.nodes[node, v.BIAS], self._smoother.shared.item(v.LATENCY)
         scan = surfels_of_scan(step, self._path, self._config.sonar, bias, self.motion.mean_velocity, latency)
         height = np.interp(step.scan.time, step.track.times, step.track.poses[:, 2])
-        self._keyframes.add(node, scan, float(height))
+        nodes, vehicle = (
+            self._smoother.nodes,
+            self._path.seen_from(step.scan.time, step.scan.time + scan.offsets),
+        )
+        variance = float(self._prior_covariance[:2, :2].trace()) if self._increment else np.inf
+        is_attached = self._attached.find(
+            scan, vehicle, se2.between(nodes[node - 1, :3], nodes[node, :3]), variance
+        )
+        self._tally.count("echoes that travel with the vehicle", int(is_attached.sum()))
+        self._keyframes.add(node, scan[~is_attached] if is_attached.any() else scan, float(height))
 
     def register(self, node: int) -> Registration | None:
         smoother, keyframes = self._smoother, self._keyframes
@@ -86,7 +98,7 @@ class FrontEnd:
             smoother.shared,
             keyframes.reach,
             self._increment.interval,
-            self._increment.second.has_gyro,
+            self._increment.second.has_gyro or self._has_compass,
         )
         self.fits[node] = match.fit if match else 0.0
         self._tally.count("matches" if match else "matches rejected")
