@@ -30,7 +30,6 @@ FRESH_RADIUS = 2.0  # m; so near to its origin a restarted source still is when 
 FRESH_YAW = radians(0.5)  # a source that restarts with less than this has begun its heading anew
 
 GYRO_SCALE_ERROR = 0.02
-RAW_SCALE_ERROR = 0.01  # what is left of that, once an estimator has calibrated the scale
 BIAS_WALK = 1 / 150  # of the likely size of a gyro's bias, per √s
 ANGULAR_ACCELERATION = radians(5.0)  # rad/s/√s
 # A navigation filter learns the gyro's bias from the compass as fast as this error averages out.
@@ -185,7 +184,7 @@ class OdometryHistory:
             else:
                 raw_turn, raw_gained = (
                     raw_rate * interval,
-                    self._gyro_noise * interval + RAW_SCALE_ERROR**2 * abs(gyro_turn),
+                    self._gyro_noise * interval + by_scale,
                 )
         roll, yaw = last_roll + wrap(roll - last_roll), last_yaw + turn
         return Sample(

@@ -13,16 +13,16 @@ from auv_slam_common.diagnostics.tally import Tally
 from auv_slam_common.errors import AuvSlamError, InputError
 from auv_slam_common.findings import Entry
 from auv_slam_common.findings.exchange import write_findings
-from auv_slam_common.messages import cdr, decoding, third_party, topics
+from auv_slam_common.messages import cdr, decoding, raw_heading, third_party, topics
 from auv_slam_common.messages.encoding import Encoder, Message
 from auv_slam_common.messages.mounts import StaticFrames
 from auv_slam_common.messages.topics import Topic
-from auv_slam_common.records import Measurement, Odometry, Scan
+from auv_slam_common.records import Measurement, Odometry, RawHeading, Scan
 from auv_slam_common.ros import wire
 from auv_slam_common.ros.inbox import Inbox
 from auv_slam_common.ros.inputs import Inputs
 from auv_slam_common.ros.node import BaseNode
-from auv_slam_common.ros.odometry_topics import settled_topic
+from auv_slam_common.ros.odometry_topics import heading_topic, settled_topic
 from auv_slam_common.ros.tf import static_sender
 from auv_slam_common.text import excerpt
 from auv_slam_common.validation.foreign_odometry import ForeignOdometry
@@ -37,6 +37,7 @@ FINDINGS = Topic("slam/findings", "std_msgs/msg/String")
 CONCERNS = Topic("slam/concerns", "std_msgs/msg/String")
 
 _ORIENTED_SENSORS = ("sonar", "dvl", "imu")
+_WAITING_HEADINGS = 50
 _DESCRIPTIONS = topics.VEHICLE, topics.TF_STATIC
 
 
@@ -49,6 +50,7 @@ class CoreNode(BaseNode):
 
     sensors: ClassVar[tuple[str, ...]] = ()  # whose mounts it publishes, or else waits for on TF
     wants_predictions: ClassVar[bool] = False  # whether each nav/odom is received at once
+    wants_headings: ClassVar[bool] = False  # whether odometry comes with the heading as it was measured
     odometry_witnesses: ClassVar[tuple[Topic, ...]] = ()  # what it holds another source's odometry against
 
     def __init__(self, name: str) -> None:
@@ -60,7 +62,8 @@ class CoreNode(BaseNode):
         self._inbox = Inbox(self)
         self.inputs = Inputs(self, self._inbox)
         self.streams = self.inputs.streams
-        self._settled = settled_topic(self)
+        self._settled, self._heading = settled_topic(self), heading_topic(self)
+        self._headings: dict[int, RawHeading] = {}  # by millisecond, until the odometry of that time comes
         self._announced = Config()
         self._frames = StaticFrames()
         self._unmounted: list[str] = []
@@ -110,6 +113,8 @@ class CoreNode(BaseNode):
         self.inputs.add(topic, required, patience)
         if topic == topics.ODOMETRY:
             self._inbox.subscribe(self._settled, wire.FROM_SENSORS, raw=True)
+            if self.wants_headings:
+                self._inbox.subscribe(self._heading, wire.FROM_SENSORS)
             if self.wants_predictions:
                 self.urgent[self._inbox.subscription(topic)] = self._polling
 
@@ -157,6 +162,7 @@ class CoreNode(BaseNode):
         if descriptions := [arrival for arrival in arrivals if arrival[0] in _DESCRIPTIONS]:
             self._read_descriptions(descriptions)
             self._reconfigure()
+        self._note_headings([message for topic, message in arrivals if topic == self._heading])
         for topic, message in arrivals:
             try:
                 if isinstance(message, bytes):
@@ -167,6 +173,12 @@ class CoreNode(BaseNode):
             except InputError as error:
                 self.tally.report(Entry.MESSAGES_MALFORMED, topic=topic.name, cause=str(error))
         self._note_delays()
+
+    def _note_headings(self, messages: list[Message]) -> None:
+        for stale in list(self._headings)[:-_WAITING_HEADINGS]:
+            del self._headings[stale]
+        for sample in map(decoding.imu_sample, messages):
+            self._headings[round(1e3 * sample.time)] = raw_heading.from_sample(sample)
 
     def _receive_odometry(self, topic: Topic, data: bytes) -> None:
         frame, odometry = _read_odometry(data)
@@ -182,6 +194,7 @@ class CoreNode(BaseNode):
         if self._is_odometry_foreign is None:
             self._identify_odometry()
         self.streams[topics.ODOMETRY].note(self._arrival)
+        odometry.raw = self._headings.pop(round(1e3 * odometry.time), None)
         self.note_odometry(odometry)
         self._pass_on(odometry)
 

@@ -24,7 +24,7 @@ from auv_slam_nav.graph.map.pruning import Pruner
 from auv_slam_nav.graph.map.relocalization import ANYWHERE
 from auv_slam_nav.graph.solver.factors import Factors, Kind
 from auv_slam_nav.graph.solver.smoother import OUTLIER_WEIGHT, Smoother
-from auv_slam_nav.graph.uncertainty import radial_sigma, with_unobservable_errors, with_wrong_north
+from auv_slam_nav.graph.uncertainty import with_unobservable_errors, with_wrong_north
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.estimator import (
     Estimate,
@@ -85,7 +85,7 @@ class GraphEstimator(Estimator):
         self._front_end.add_motion_factor(node, match, self._shared_sigmas())
         # Add the compass, and optimise the graph.
         if compass:
-            self._compass.add(step, node, compass, match is not None)
+            self._compass.add(step, node, compass, match is not None, blind=node not in self._keyframes.walls)
         self._optimize(node)
         # Look for a loop closure among the keyframes that are far away in the graph.
         connected = self._keyframes.connected_to(node, LOCAL_HOPS + 1)
@@ -273,11 +273,10 @@ class GraphEstimator(Estimator):
             velocity_error=max(forward, sideways),
             direction_error=self._smoother.shared.item(v.DVL_YAW),
             distance=float(np.hypot(*(pose[:2] - nodes[self._nodes[-2:][0], :2]))) * is_placed,
-            radial_sigma=radial_sigma(pose[:2] - nodes[1, :2], self._covariance) * is_placed,
-            coasting=front_end.motion.is_coasting,
             interval=step.scan.time - step.scan.previous_time,
             closed_loop=closure is not None,
             ambiguous=front_end.matcher.is_ambiguous,
+            has_velocity=front_end.motion.is_velocity_trusted,
             time=step.scan.time,
             contradicts_map=self._loops.is_map_contradicted,
         )

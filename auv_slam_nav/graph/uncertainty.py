@@ -27,10 +27,3 @@ def with_wrong_north(poses: Array, covariances: Array, error: float, start: Arra
     inward_variance = np.minimum(error**2 + covariances[..., 2:, 2:], 1) ** 2
     widened: Array = covariances + inward_variance * outer((poses - start) * (1, 1, 0))
     return widened + north_covariance(poses, start, error) if error else widened
-
-
-def radial_sigma(outward: Array, covariance: Array) -> float:
-    """Of a node's distance from the start, given the scale. `covariance` is of it and the shared values."""
-    direction, scale = outward / max(np.hypot(*outward), 1e-9), v.WIDTH + v.SCALE
-    by_scale = direction.dot(covariance[:2, scale]) ** 2 / covariance[scale, scale]
-    return float(np.sqrt(max(direction.dot(covariance[:2, :2]).dot(direction) - by_scale, 0.0)))

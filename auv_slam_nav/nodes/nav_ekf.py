@@ -7,10 +7,10 @@ from collections.abc import Iterable
 
 from auv_slam_common.diagnostics.freshness import MAX_AGE, Freshness
 from auv_slam_common.diagnostics.health import SILENCE, Health
-from auv_slam_common.messages import cdr, topics
+from auv_slam_common.messages import cdr, raw_heading, topics
 from auv_slam_common.records import DepthSample, DvlReport, ImuSample, Measurement, Odometry, Scan
 from auv_slam_common.ros.core_node import PERIOD, CoreNode
-from auv_slam_common.ros.odometry_topics import settled_topic
+from auv_slam_common.ros.odometry_topics import heading_topic, settled_topic
 from auv_slam_common.ros.process import run_node
 from auv_slam_common.ros.tf import MovingFrame
 from auv_slam_nav.dead_reckoning.extrapolation import pose_at
@@ -25,6 +25,7 @@ class NavEkf(CoreNode):
         # By this topic the other nodes know the odometry for ours, so they must discover it first.
         self._settled_odometry = self.advertise(settled_topic(self))
         self._odometry = self.advertise(topics.ODOMETRY)
+        self._headings = self.advertise(heading_topic(self))
         self._tf = MovingFrame(self)
         self.begin()
 
@@ -95,6 +96,9 @@ class NavEkf(CoreNode):
 
     def _publish_settled(self, states: Iterable[Odometry]) -> None:
         for state in states:
+            if state.raw:  # It goes first, so that it is there when the state arrives.
+                sample = raw_heading.as_sample(state.time + self.timeline.offset, state.raw)
+                self._headings.publish(cdr.SENSOR_WRITERS[ImuSample](self._plain_encoder.encode(sample)))
             (self._settled_odometry if self._predicts else self._odometry).publish(self._encoded(state))
 
     def _encoded(self, state: Odometry) -> bytes:

@@ -56,7 +56,7 @@ _HICCUP = 0.5  # s of real time; in a fast replay, a stall this short spans MAX_
 
 
 class PoseSlam(CoreNode):
-    wants_predictions = True
+    wants_predictions = wants_headings = True
     odometry_witnesses = topics.IMU, topics.PRESSURE
 
     def __init__(self) -> None:

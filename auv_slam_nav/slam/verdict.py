@@ -24,13 +24,16 @@ __all__ = ["Judge", "Judgement", "Verdict"]
 UNCERTAIN, UNCERTAIN_SHARE = 2.0, 0.02  # m, and of that distance
 HOPELESS = 10.0  # times that limit
 UNCERTAIN_NORTH = radians(7.0)
-UNCHECKED_DRIFT = 0.01, 0.06  # of a way that the sonar did not see: if it has seen all the rest, and if none
+# Dead reckoning may be wrong by a share of the way that the sonar did not see. That falls from the first
+# figure to the second, as the sonar checks it over the distance in the third.
+UNCHECKED_DRIFT, CHECKED_DRIFT, CHECKING_WAY = 0.07, 0.01, 30.0
 
 # Residuals and refusals, as shares of the scans: over the dive, and over its last few scans.
 FEW = 3  # scans; fewer prove nothing
 DOUBTFUL_SHARE, BAD_SHARE = 0.1, 0.25
 RECENT_SCANS, RECENT_DOUBTFUL_SHARE, RECENT_BAD_SHARE = 8, 0.35, 0.6
-POOR_FIT = 0.4
+POOR_FIT = 0.3
+CARRIED_MISFIT = 0.25  # what a misfit counts for if a sound velocity carried the pose through it
 WRONG_VELOCITY = 0.1  # m/s
 
 SUSPECT_DRIFT = {Verdict.DOUBTFUL: 0.25, Verdict.BAD: 1.0}  # share of the way travelled against the evidence
@@ -56,7 +59,7 @@ class _Sums:
     """Over some scans."""
 
     def __init__(self) -> None:
-        self.scans, self.fit = 0, 0.0
+        self.scans, self.fit, self.harm = 0, 0.0, 0.0
         self.with_walls, self.misfits, self.ambiguous = _Events(), _Events(), _Events()
         self.wrong_velocities = _Events()
 
@@ -65,14 +68,15 @@ class _Sums:
         self.fit += evidence.fit * evidence.saw_walls
         self.with_walls.add(evidence.saw_walls, evidence.time)
         self.misfits.add(evidence.misfit, evidence.time)
+        self.harm += evidence.misfit * (CARRIED_MISFIT if evidence.has_velocity else 1.0)
         self.ambiguous.add(evidence.ambiguous, evidence.time)
         self.wrong_velocities.add(evidence.velocity_error > WRONG_VELOCITY, evidence.time)
 
     def findings(self, doubtful_share: float, bad_share: float) -> Iterator[Finding]:
         misfits, walls = self.misfits.count, self.with_walls.count
-        if misfits >= max(doubtful_share * walls, FEW):
+        if misfits >= FEW and self.harm >= doubtful_share * walls:
             finding = Estimation.SCANS_MISFIT.found(self.misfits.span, misfits=misfits, scans=walls)
-            yield replace(finding, severity=Severity.BAD) if misfits >= bad_share * walls else finding
+            yield replace(finding, severity=Severity.BAD) if self.harm >= bad_share * walls else finding
         elif walls >= FEW and self.fit < POOR_FIT * walls:
             yield Estimation.POOR_FIT.found(self.with_walls.span, percent=100 * self.fit / walls)
         if self.ambiguous.count:
@@ -146,7 +150,8 @@ class Judge:
     ) -> Iterator[Finding]:
         """Of the present pose, or of a whole track, which may be uncertain for a small part of its time."""
         unseen = self._unseen_way if in_hindsight else self._unseen_since_loop
-        unchecked = unseen * np.interp(self._unseen_way, (0, max(self._way, 1.0)), UNCHECKED_DRIFT)
+        doubt = np.exp((self._unseen_way - self._way) / CHECKING_WAY)
+        unchecked = unseen * (CHECKED_DRIFT + doubt * (UNCHECKED_DRIFT - CHECKED_DRIFT))
         sigmas = np.hypot(_sigmas_given_north(covariances), unchecked)
         start = poses[0] if self._start is None else self._start
         excess = sigmas / (UNCERTAIN + UNCERTAIN_SHARE * np.hypot(*(poses[:, :2] - start[:2]).T))

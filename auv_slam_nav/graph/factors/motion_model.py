@@ -24,7 +24,6 @@ from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
 
 MEAN_VELOCITY_TIME = 40.0  # s
 TRUSTED_DRIFT_RATE = 0.1  # m²/s; a velocity that drifts faster cannot calibrate the sonar's scale
-UNMEASURED_SPEED = 0.1  # m/s; with a larger σ, a velocity counts as not measured
 SMOOTHING_SHARE = 0.6  # the velocity of a moment changes more freely than the means that are measured
 LONGEST_SMOOTHING = 3.0  # s
 
@@ -40,7 +39,7 @@ class MotionModel:
         self._config = config
         self.noise = LearntNoise(config)
         self.last: BiasWindow
-        self.is_coasting = False  # whether neither the sonar nor dead reckoning measured the last velocity
+        self.is_velocity_trusted = False  # in the last window
         # The scale multiplies this velocity of earlier scans. The present one has the residual's noise in it,
         # and least squares would shrink every distance just to shrink that.
         self.mean_velocity = 0j
@@ -112,7 +111,7 @@ class MotionModel:
         reckoned = np.array([velocity.real, velocity.imag])
         stated = max(first.velocity_variance, second.velocity_variance, increment.drift / interval**2)
         if seen is None:
-            self._add_velocity(reckoned, stated + self.noise.error_variances[:2], interval)
+            self.noise.add_velocity(reckoned, stated + self.noise.error_variances[:2], interval)
             return
 
         # The sonar's mean velocity and turn rate, less dead reckoning's.
@@ -137,11 +136,7 @@ class MotionModel:
         # The best velocity is a Kalman update of dead reckoning's by the sonar's.
         variances = stated + self.noise.error_variances[:2]
         gain = variances / (variances + seen_variances)
-        self._add_velocity(reckoned + gain * errors[:2], gain * seen_variances, interval)
-
-    def _add_velocity(self, velocity: Array, variances: Array, interval: float) -> None:
-        self.noise.add_velocity(velocity, variances, interval)
-        self.is_coasting = max(variances.tolist()) > UNMEASURED_SPEED**2
+        self.noise.add_velocity(reckoned + gain * errors[:2], gain * seen_variances, interval)
 
     def advance(self, increment: Increment) -> None:
         """Moves on to the increment's second node."""
@@ -151,7 +146,8 @@ class MotionModel:
         # A random walk of density q, measured with noise of density r, is best averaged over √(r / q).
         self._smoothing_sum += min(SMOOTHING_SHARE * sqrt(window.drift_rate / self._walk), LONGEST_SMOOTHING)
         unstated_drift_rate = 2 * self.noise.error_variances.item(0) * self.noise.error_times.item(0)
-        self._trusted_windows += window.drift_rate + unstated_drift_rate < TRUSTED_DRIFT_RATE
+        self.is_velocity_trusted = window.drift_rate + unstated_drift_rate < TRUSTED_DRIFT_RATE
+        self._trusted_windows += self.is_velocity_trusted
         self._windows += 1
 
     def errors(

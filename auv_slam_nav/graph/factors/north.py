@@ -19,7 +19,7 @@ from auv_slam_nav.graph.solver.factors import WORLD, Factors, Kind
 from auv_slam_nav.graph.solver.smoother import Smoother
 from auv_slam_nav.slam.estimator import Step
 
-ERROR_TIME = 20.0  # s; so long an error of a compass lasts, once its deviation is taken out
+ERROR_TIME = 15.0  # s; so long an ordinary error of a compass lasts
 LAG_SIGMA = 0.3  # s
 GATE = 3.0  # σ
 LAUNCH_TIME = 60.0  # s; a vehicle is often launched beside steel, so its first opinions count for less
@@ -70,11 +70,13 @@ class CompassModel:
             se2.wrap(float(heading)), float(self._sigma**2 + offsets.var() + (LAG_SIGMA * rate) ** 2)
         )
 
-    def add(self, step: Step, node: int, reading: Reading, tracked: bool) -> None:
+    def add(self, step: Step, node: int, reading: Reading, tracked: bool, blind: bool) -> None:
         """`tracked`: the sonar has fixed this node's heading.
 
         The residual is  θ − offset − (a sin ψ + b cos ψ) + drift · t − ψ,  with the reading ψ.
-        Scans close in time share their error, so each carries a part of one measurement.
+        Scans close in time share their error, so each carries a part of one measurement. On a long leg
+        through open water (`blind`) the deviation does not average out, so there it is a variable. Among
+        walls it is left as noise: a survey of few headings cannot tell it from an offset.
         """
         scan, time = step.scan, step.scan.time - self._start_time
         duration = max(scan.time - scan.previous_time, scan.duration, 0.1)
@@ -82,7 +84,8 @@ class CompassModel:
         mean, rows = np.zeros(v.SIZE), np.zeros((1, v.SIZE))
         mean[2], rows[0, 2], shared = reading.heading, 1, rows[0, v.FIRST_SHARED :]
         shared[v.COMPASS_OFFSET], shared[v.COMPASS_DRIFT] = -1, time
-        shared[v.DEVIATION_SINE], shared[v.DEVIATION_COSINE] = -np.sin(mean[2]), -np.cos(mean[2])
+        if blind:
+            shared[v.DEVIATION_SINE], shared[v.DEVIATION_COSINE] = -np.sin(mean[2]), -np.cos(mean[2])
         noise = np.array([[reading.variance / share]])
         factor = Factors.gaussian(Kind.COMPASS, (WORLD, node), mean, rows, noise, GATE**2 * share)
         self._smoother.add(factor, trusted=not len(self._opinions))

@@ -7,7 +7,7 @@ from auv_slam_common.config import Config
 from auv_slam_nav.slam.estimator import Step
 from auv_slam_nav.slam.gyro_path import GyroPath, PathState
 
-BIAS_WANDER = 0.15  # of a gyro's bias: by so much it wanders during a dive
+BIAS_WANDER = 0.2  # of a gyro's bias: by so much it wanders during a dive
 LEAST_BIAS = 0.3  # of the likely one
 UNMODELLED_SPEED = 0.01  # share of the speed
 LEAST_SPEED_SIGMA = 0.002  # m/s

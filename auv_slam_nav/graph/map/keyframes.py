@@ -30,10 +30,13 @@ class Keyframes:
         self.reach = DEFAULT_REACH  # how far the sonar sees here
 
     def add(self, node: int, scan: Surfels, height: float) -> None:
-        self._scans[node] = scan, height
+        # With the usable surfels first, they need no copy. The derivatives are half of a scan's size.
+        is_usable = scan.is_usable()
+        scan = scan[np.argsort(~is_usable, kind="stable")]
+        scan.calibration_jacobians = scan.calibration_jacobians.astype(np.complex64)
+        self._scans[node], usable = (scan, height), scan[: int(is_usable.sum())]
         if node >= len(self._view_directions):
             self._view_directions = np.append(self._view_directions, np.zeros(node))
-        usable = scan.usable()
         if len(usable) >= MIN_SURFELS:
             rays = as_complex(usable.points - usable.origins)
             ranges = np.maximum(np.abs(rays), 1e-6)

@@ -27,6 +27,7 @@ DIVE_SHARED = np.setdiff1d(np.arange(v.SHARED), MAP_SHARED)
 _LISTED = v.NORTH + 1
 
 _SAVED = np.r_[: v.FIRST_SHARED, v.FIRST_SHARED + MAP_SHARED]  # the variables that a saved factor keeps
+_AT_ONCE = 512  # factors; all at once would take several times the graph's own memory
 _UPPER = np.triu_indices(len(_SAVED) + 1)
 
 
@@ -36,7 +37,9 @@ def state_of(
     """`nodes` are those of the map's views, in order; `sigmas` are of the shared values."""
     numbers = np.zeros(len(smoother.nodes), np.int32)
     numbers[nodes] = np.arange(1, len(nodes) + 1)
-    information = _conditioned_on_calibration(factors, smoother.shared)
+    forms = np.empty((len(factors), len(_UPPER[0])))
+    for part in (slice(start, start + _AT_ONCE) for start in range(0, len(factors), _AT_ONCE)):
+        forms[part] = _conditioned_on_calibration(factors[part], smoother.shared)[:, _UPPER[0], _UPPER[1]]
     return {
         "graph_version": np.array([VERSION]),
         "slips": smoother.nodes[nodes, v.BIAS],
@@ -44,7 +47,7 @@ def state_of(
         "ends": numbers[factors.keys],
         "kinds": factors.kinds.astype(np.int8),
         "centres": factors.linearization_points[:, _SAVED],
-        "forms": information[:, _UPPER[0], _UPPER[1]],
+        "forms": forms,
         "doubts": 1 / factors.chi2_thresholds,
         "shared": smoother.shared[:_LISTED].copy(),
         "shared_sigmas": sigmas[:_LISTED],

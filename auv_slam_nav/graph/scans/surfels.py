@@ -40,15 +40,18 @@ class Surfels:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, chosen: Array) -> "Surfels":
+    def __getitem__(self, chosen: Array | slice) -> "Surfels":
         return Surfels(*[column[chosen] for column in vars(self).values()])
 
     @classmethod
     def joined(cls, groups: list["Surfels"]) -> "Surfels":
         return cls(*map(np.concatenate, zip(*(vars(group).values() for group in groups), strict=True)))
 
+    def is_usable(self) -> Array:
+        return self.is_point | (self.normal_variances < MAX_NORMAL_SIGMA**2)
+
     def usable(self) -> "Surfels":
-        chosen = (self.is_point | (self.normal_variances < MAX_NORMAL_SIGMA**2)).nonzero()[0]
+        chosen = self.is_usable().nonzero()[0]
         if len(chosen) == len(self):
             return self
         return Surfels(*[column.take(chosen, axis=0) for column in vars(self).values()])

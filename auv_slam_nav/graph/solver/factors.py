@@ -90,6 +90,13 @@ class FactorList:
         self._room[start:end] = factors
         self.factors = self._room[:end]
 
+    def followed_by(self, factors: Factors) -> Factors:
+        """A view of both, which leaves the list as it is."""
+        count = len(self.factors)
+        self.extend(factors)
+        both, self.factors = self.factors, self.factors[:count]
+        return both
+
     def keep(self, kept: Array) -> None:
         """`kept` is a mask. The later factors move up in place."""
         if not kept.all():

@@ -82,8 +82,8 @@ class Smoother:
         self._needs_full_solve, self._base_count = True, 0
 
     def all_factors(self) -> Factors:
-        """A copy, with those not solved yet."""
-        return Factors.joined([self.factors, *self._new])
+        """With those not solved yet. Like `factors`, it may be a view."""
+        return self._list.followed_by(Factors.joined(self._new)) if self._new else self.factors
 
     def keep_factors(self, kept: Array) -> None:
         """`kept` is a mask over `factors`."""
