@@ -1,15 +1,16 @@
 """Inputs that lie, for faults.py. Each fault draws its time and its size, and changes a list of readings."""
 
+import heapq
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from auv_slam_common.config import Config
 from auv_slam_common.geometry import so3
 from auv_slam_common.messages.encoding import PRESSURE_PER_METRE, SURFACE_PRESSURE
-from auv_slam_common.records import Beam, DepthSample, DvlReport, ImuSample, Measurement, Odometry
+from auv_slam_common.records import Beam, DepthSample, DvlReport, GpsFix, ImuSample, Measurement, Odometry
 from auv_slam_nav.dead_reckoning.navigator import Navigator
 from auv_slam_tools.simulation import faults
 
@@ -22,6 +23,7 @@ class Dive:
     config: Config
     start: float
     duration: float
+    fixes: Readings = field(default_factory=list)  # GPS all along, for the faults that use it
 
     def moment(self, random: np.random.Generator) -> float:
         """A stamp in mid-dive."""
@@ -49,6 +51,7 @@ class Planted:
     details: str = ""
     north_unknown: bool = False  # so the map's axes can only be those of the start
     clock_step: tuple[float, float] | None = None  # when every clock stepped, and by how much
+    uses_gps: bool = False
 
 
 def clean(dive: Dive, _: np.random.Generator) -> Planted:
@@ -190,6 +193,63 @@ def heading_bent_by_steel(dive: Dive, random: np.random.Generator) -> Planted:
     return Planted(_yawed(dive, error), details)
 
 
+def steel_at_launch(dive: Dive, random: np.random.Generator) -> Planted:
+    until, angle = random.uniform(20, 100), _signed(random, 10, 90)
+    readings = _yawed(dive, lambda time: math.radians(angle) * (time < dive.start + until))
+    return Planted(readings, f"{angle:+.0f}° for {until:.0f} s")
+
+
+# GPS
+
+
+def _with_surfacings(dive: Dive, planted: Planted, *shares: float) -> Planted:
+    """Twenty seconds of fixes from each of these shares of the dive on."""
+    starts = [dive.start + share * dive.duration for share in shares]
+    fixes = [fix for fix in dive.fixes if any(0 <= fix.time - start < 20 for start in starts)]
+    readings = list(heapq.merge(planted.readings, fixes, key=lambda each: each.time))
+    return replace(planted, readings=readings, uses_gps=True)
+
+
+def one_surfacing_by_steel(dive: Dive, random: np.random.Generator) -> Planted:
+    return _with_surfacings(dive, steel_at_launch(dive, random), 0.0)
+
+
+def gps_against_compass(dive: Dive, random: np.random.Generator) -> Planted:
+    angle = _signed(random, 15, 120)
+    planted = Planted(_yawed(dive, lambda _: math.radians(angle)), f"{angle:+.0f}°")
+    return _with_surfacings(dive, planted, 0.0, random.uniform(0.3, 0.5), random.uniform(0.7, 0.9))
+
+
+def wild_surfacing(dive: Dive, random: np.random.Generator) -> Planted:
+    """The third of four surfacings is far off, as beside a ship's side."""
+    metres, begin = _signed(random, 15, 300), dive.start + 0.6 * dive.duration
+    planted = _with_surfacings(dive, Planted(dive.readings, f"{metres:+.0f} m"), 0.0, 0.3, 0.6, 0.9)
+    readings = replace(dive, readings=planted.readings).changed(
+        GpsFix, lambda fix: replace(fix, latitude=fix.latitude + metres / 111e3), begin, begin + 20
+    )
+    return replace(planted, readings=readings)
+
+
+# Silence
+
+
+def _silent(dive: Dive, kind: type, window: tuple[float, float]) -> Planted:
+    readings = [each for each in dive.changed(kind, lambda _: None, *window) if each is not None]
+    return Planted(readings, dive.span(*window))
+
+
+def silent_sonar(dive: Dive, random: np.random.Generator) -> Planted:
+    return _silent(dive, Beam, dive.window(random, 20, 300))
+
+
+def silent_dvl(dive: Dive, random: np.random.Generator) -> Planted:
+    return _silent(dive, DvlReport, dive.window(random, 20, 300))
+
+
+def silent_imu(dive: Dive, random: np.random.Generator) -> Planted:
+    return _silent(dive, ImuSample, dive.window(random, 3, 60))
+
+
 # Depth
 
 
@@ -285,8 +345,10 @@ KINDS: dict[str, tuple[Callable[[Dive, np.random.Generator], Planted], ...]] = {
     "velocity": (zeros, impossible_variance, last_value_repeated, wrong_speed, moving_bottom),
     "heading": (
         *(no_heading, identity_orientation, frozen_heading),
-        *(drifting_heading, heading_reset, heading_bent_by_steel),
+        *(drifting_heading, heading_reset, heading_bent_by_steel, steel_at_launch),
     ),
+    "gps": (one_surfacing_by_steel, gps_against_compass, wild_surfacing),
+    "silence": (silent_sonar, silent_dvl, silent_imu),
     "depth": (pressure_units, gauge_pressure, hull_barometer, fresh_water, mountain_lake),
     "frames": (z_down_odometry, mirrored_head, turned_head, head_slips, head_loses_steps, turned_dvl),
 }

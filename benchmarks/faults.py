@@ -20,7 +20,9 @@ from fault_catalogue import KINDS, Dive, Planted, Readings
 from targets import Row, report
 
 from auv_slam_common.config import Config
+from auv_slam_common.config.parameters import override
 from auv_slam_common.errors import InputError
+from auv_slam_common.geometry.geodesy import to_geodetic
 from auv_slam_common.records import DepthSample, DvlReport, GpsFix, ImuSample, Measurement
 from auv_slam_nav.pipeline import Result, run_pipeline
 from auv_slam_nav.slam.estimator import Status
@@ -36,6 +38,7 @@ RIGS = (replace(BLUEROV2, bins=300, imu_rate=10), replace(ICTINEU, bins=300))
 MARINA = -1  # in the place of a mission's number
 
 WORST_FITTED_MEAN, WORST_DEPTH = 2.0, 1.0  # m, of a run that is called good
+WORST_NORTH = np.radians(6.0)  # by so much more its anchored error may grow with the distance from the start
 LEAST_COVERAGE = 0.9  # of the dive, by the trajectory of such a run
 THREE_ELLIPSES = 3**2 * 5.991  # squared Mahalanobis distance
 MARINA_REFERENCE_SIGMA = 0.6  # m; its DGPS is up to 1.2 m off
@@ -95,9 +98,18 @@ def load(mission: int, duration: float) -> tuple[Dive, Truth]:
     readings = [each for each in simulated.measurements() if not isinstance(each, GpsFix)]
     truth = simulated.truth
     return (
-        Dive(readings, simulated.config, truth[0, 0], duration),
+        Dive(readings, simulated.config, truth[0, 0], duration, _fixes_along(truth, mission)),
         Truth(f"{world} {mission}", Reference("truth", truth[:, 0], truth[:, 1:3]), truth[:, [0, 3]]),
     )
+
+
+def _fixes_along(truth: np.ndarray, seed: int) -> Readings:
+    times = np.arange(truth[0, 0], truth[-1, 0])
+    errors = np.random.default_rng(seed).normal(0, 0.7, (2, len(times)))
+    east, north = (np.interp(times, truth[:, 0], truth[:, axis]) + errors[axis - 1] for axis in (1, 2))
+    return [
+        GpsFix(t, *to_geodetic((45.0, 10.0), x, y), 1.0) for t, x, y in zip(times, east, north, strict=True)
+    ]
 
 
 def _marina() -> tuple[Dive, Truth]:
@@ -110,24 +122,28 @@ def _marina() -> tuple[Dive, Truth]:
     ]
     heights = np.array([(each.time, -each.depth) for each in depths])
     truth = Truth("marina", recording.reference(), heights, MARINA_REFERENCE_SIGMA)
-    return Dive(readings, recording.config, stamps[0], stamps[-1] - stamps[0]), truth
+    fixes = [each for each in recording.measurements() if isinstance(each, GpsFix)]
+    return Dive(readings, recording.config, stamps[0], stamps[-1] - stamps[0], fixes), truth
 
 
 def run_task(task: Task, arguments: argparse.Namespace) -> Outcome:
     logging.getLogger("auv_slam").setLevel(logging.ERROR)
     dive, truth = load(task.mission, arguments.duration)
     planted = FAULTS[task.fault](dive, np.random.default_rng([arguments.seed, task.number]))
+    dive = replace(dive, config=override(dive.config, {"gps.use": planted.uses_gps}))
     title = f"{task.number:4} {truth.name:12} {task.fault:22}"
     try:
         result = _verdict_of_run(planted.readings, dive, arguments.reasons)
     except InputError as refusal:
         return Outcome(task, f"{title} refused: {refusal} ({planted.details})")
-    fitted, depth, coverage = _final_errors(result, planted, dive, truth)
+    fitted, anchored, depth, coverage = _final_errors(result, planted, dive, truth)
     is_wrong = not (fitted <= WORST_FITTED_MEAN and depth <= WORST_DEPTH and coverage >= LEAST_COVERAGE)
+    is_wrong |= not planted.north_unknown and anchored > WORST_FITTED_MEAN + WORST_NORTH * _radius(truth)
     verdict, overconfident = result.judgement.verdict.value, _overconfident(result, planted, dive, truth)
     silently_wrong = is_wrong and verdict == "good"
     text = (
-        f"{title} {verdict:8} fitted {fitted:6.2f} m, depth {depth:5.2f} m, covers {coverage:4.0%}, "
+        f"{title} {verdict:8} fitted {fitted:6.2f} m, anchored {anchored:6.2f} m, "
+        f"depth {depth:5.2f} m, covers {coverage:4.0%}, "
         f"overconfident {sum(overconfident):2} of {len(overconfident)}  {planted.details}"
     ) + "  WRONG IN SILENCE" * silently_wrong
     if arguments.reasons:
@@ -156,14 +172,20 @@ def _true_times(times: np.ndarray, planted: Planted, result: Result, dive: Dive)
     return np.where(after, np.maximum(times - step, when), times)
 
 
-def _final_errors(result: Result, planted: Planted, dive: Dive, truth: Truth) -> tuple[float, float, float]:
-    """The fitted mean, the mean error of the depth, and the share of the dive that the trajectory covers."""
+def _final_errors(result: Result, planted: Planted, dive: Dive, truth: Truth) -> tuple[float, ...]:
+    """The fitted and the anchored mean, that of the depth, and the share of the dive that is covered."""
     times, poses = _true_times(result.trajectory.times, planted, result, dive), result.trajectory.poses
     if not (errors := score(times, poses, truth.reference)):
-        return np.inf, np.inf, 0.0
+        return np.inf, np.inf, np.inf, 0.0
     depth = np.abs(np.interp(truth.heights[:, 0], times, poses[:, 2]) - truth.heights[:, 1]).mean()
     coverage = (min(times[-1], dive.start + dive.duration) - max(times[0], dive.start)) / dive.duration
-    return float(errors.fitted.mean()), float(depth), float(coverage)
+    return float(errors.fitted.mean()), float(errors.anchored.mean()), float(depth), float(coverage)
+
+
+def _radius(truth: Truth) -> float:
+    """The mean distance from the start."""
+    positions = truth.reference.positions
+    return float(np.hypot(*(positions - positions[0]).T).mean())
 
 
 def _overconfident(result: Result, planted: Planted, dive: Dive, truth: Truth) -> list[bool]:

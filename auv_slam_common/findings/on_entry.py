@@ -137,7 +137,7 @@ class Entry(FindingKind):
     HEADING_RESETS = (
         _MENDED,
         _NORTH,
-        "The IMU's heading was reset in mid-dive; the jump was taken out, and north stays as it was.",
+        "The IMU's heading was reset in mid-dive; dead reckoning took the jump out.",
     )
     COMPASS_REJECTIONS = (_NOTE, _NORTH, "The compass disagreed with the gyro, and was set aside meanwhile.")
 

@@ -16,6 +16,7 @@ from auv_slam_nav.graph.factors.north import CompassModel, Reading
 from auv_slam_nav.graph.front_end.registration import Registration
 from auv_slam_nav.graph.front_end.scan_to_graph import LOCAL_HOPS, FrontEnd
 from auv_slam_nav.graph.front_end.tracking import SweepTracker
+from auv_slam_nav.graph.live_frame import LiveFrame
 from auv_slam_nav.graph.loops import Closure, LoopCloser
 from auv_slam_nav.graph.loops.slips import SlipFinder
 from auv_slam_nav.graph.map.keyframes import Keyframes
@@ -24,7 +25,7 @@ from auv_slam_nav.graph.map.pruning import Pruner
 from auv_slam_nav.graph.map.relocalization import ANYWHERE
 from auv_slam_nav.graph.solver.factors import Factors, Kind
 from auv_slam_nav.graph.solver.smoother import OUTLIER_WEIGHT, Smoother
-from auv_slam_nav.graph.uncertainty import with_unobservable_errors, with_wrong_north
+from auv_slam_nav.graph.uncertainty import with_unobservable_errors
 from auv_slam_nav.maps.map_file import SavedMap
 from auv_slam_nav.slam.estimator import (
     Estimate,
@@ -33,13 +34,11 @@ from auv_slam_nav.slam.estimator import (
     PoseEstimate,
     Status,
     Step,
-    turned_about_origin,
 )
 from auv_slam_nav.slam.scan_evidence import ScanEvidence
 
 CONVERGED = 5.0  # in range sigmas; a smaller step leaves nothing that the next scan's solve will not finish
 LOOP_SCANS = 25  # a match across more scans than this is shown as a loop closure
-NOTABLE_TURN = np.radians(6.0)
 NOTABLE_BLINDNESS = 60.0  # s
 LEAST_SCALE_FREEDOM = 0.05  # of its prior's σ, which is all that the scale has without a good velocity
 
@@ -69,7 +68,7 @@ class GraphEstimator(Estimator):
         self._latest: PoseEstimate | None = None
         self._tracker: SweepTracker | None = None
         self._blind_time = 0.0
-        self._live_turn = 0.0  # from the map's frame to the live one, which must not swing under the vehicle
+        self._live = LiveFrame(config)
         self._has_saved_map = False
 
     def update(self, step: Step) -> PoseEstimate:
@@ -116,10 +115,10 @@ class GraphEstimator(Estimator):
         lever[:2, 2] = se2.perpendicular(pose[:2] - latest.pose[:2])
         covariance = lever.dot(latest.covariance).dot(lever.T) + tracker.covariance
         errors = motion.errors(tracker.window, tracker.node[v.BIAS], tracker.bias_covariance, smoother.shared)
-        return self._in_live_frame(replace(latest, pose=pose, covariance=covariance, odometry_errors=errors))
+        return self._live.showing(replace(latest, pose=pose, covariance=covariance, odometry_errors=errors))
 
     def estimate(self) -> Estimate:
-        return self.finished().turned(self._live_turn)
+        return self.finished().turned(self._live.turn)
 
     def finished(self) -> Estimate:
         smoother, estimate = self._smoother, Estimate.empty()
@@ -142,15 +141,13 @@ class GraphEstimator(Estimator):
         findings = [*self._tally.findings.values(), *self._map.findings(), *self._gps.findings()]
         if self._blind_time > NOTABLE_BLINDNESS:
             findings.append(Estimation.NOTHING_TO_MATCH.found(seconds=self._blind_time))
-        findings += self._compass.findings()
-        if abs(self._live_turn) > NOTABLE_TURN:
-            findings.append(Estimation.LIVE_FRAME_TURNED.found(degrees=abs(np.degrees(self._live_turn))))
+        findings += [*self._compass.findings(), *self._live.findings()]
         if self._nodes:
             findings += v.disagreements(self._smoother.shared, self._shared_sigmas())
         return findings
 
     def finish(self) -> None:
-        self._live_turn = 0.0
+        self._live.turn = 0.0
 
     def resume(self, saved: SavedMap) -> None:
         self._map.resume(saved)
@@ -213,18 +210,19 @@ class GraphEstimator(Estimator):
             self._covariance = self._smoother.covariance([node])
 
     def _review_north(self, node: int) -> None:
-        smoother, first_heading = self._smoother, self._smoother.nodes.item(1, 2)
-        turn = self._compass.review()
-        if self._has_saved_map or self._gps.origin:  # These have their own say in where north is.
-            self._live_turn = 0.0
-            if turn:
-                smoother.attempt(lambda: self._compass.turn_dive(turn), self._converged)
+        smoother, compass, before = self._smoother, self._compass, self._smoother.nodes.item(1, 2)
+        is_held = self._has_saved_map or self._gps.origin  # These have their own say in where north is.
+        turn = compass.review()
+        if turn and is_held:
+            smoother.attempt(lambda: compass.turn_dive(turn), self._converged)
         elif turn:
-            self._compass.turn_dive(turn)
+            compass.turn_dive(turn)
+        if turn or smoother.nodes.item(1, 2) != before:
             self._solve(node)
-            self._live_turn = se2.wrap(self._live_turn + first_heading - smoother.nodes.item(1, 2))
-        if turn or smoother.nodes.item(1, 2) != first_heading:
-            self._solve(node)
+        if is_held:
+            self._live.turn = 0.0
+        else:
+            self._live.follow(smoother.nodes.item(1, 2), is_refinement=not turn and compass.is_steady)
 
     def _solve(self, node: int) -> None:
         self._smoother.solve(self._converged)
@@ -252,13 +250,7 @@ class GraphEstimator(Estimator):
                 motion.last, values[v.BIAS], bias_covariance, self._smoother.shared
             ),
         )
-        return self._in_live_frame(self._latest)
-
-    def _in_live_frame(self, estimate: PoseEstimate) -> PoseEstimate:
-        if not self._live_turn:
-            return estimate
-        pose, covariance = turned_about_origin(estimate.pose, estimate.covariance, self._live_turn)
-        return replace(estimate, pose=pose, covariance=with_wrong_north(pose, covariance, self._live_turn))
+        return self._live.showing(self._latest)
 
     def _evidence(
         self, step: Step, pose: Array, match: Registration | None, closure: Closure | None

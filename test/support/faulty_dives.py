@@ -32,7 +32,7 @@ def _without(readings, kind, start, end=np.inf):
 
 
 def steel_at_launch_and_a_clock_step():
-    readings = _sensors(150, compass_error=lambda t: np.radians(30) * (t < 20))
+    readings = _sensors(150, compass_error=lambda t: np.radians(30) * (t < 30))
     return [replace(each, time=each.time + STEP * during(each, 100, np.inf)) for each in readings], {}
 
 

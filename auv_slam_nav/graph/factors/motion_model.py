@@ -25,6 +25,7 @@ from auv_slam_nav.slam.prediction import OdometryErrors, OdometryFit
 MEAN_VELOCITY_TIME = 40.0  # s
 TRUSTED_DRIFT_RATE = 0.1  # m²/s; a velocity that drifts faster cannot calibrate the sonar's scale
 SMOOTHING_SHARE = 0.6  # the velocity of a moment changes more freely than the means that are measured
+BENT_SCAN = 10.0  # m by which a match moves, for each radian that its scan is bent
 LONGEST_SMOOTHING = 3.0  # s
 
 
@@ -125,6 +126,9 @@ class MotionModel:
         speed_variance = stated + abs(velocity) ** 2 * (
             sigmas.item(v.DVL_YAW) ** 2 + sigmas.item(v.SCALE) ** 2
         )
+        # A turn that nothing measured bends the scans and the way, and is no fault of the velocity.
+        blind_turn = (first.blind_variance + second.blind_variance) * interval**2
+        speed_variance += blind_turn * (abs(velocity) + BENT_SCAN / interval) ** 2
         turn_variance = (
             first.turn_variance + sigmas.item(v.GYRO_BIAS) ** 2 + (turn_rate * sigmas.item(v.GYRO_SCALE)) ** 2
         )

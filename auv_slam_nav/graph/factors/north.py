@@ -25,6 +25,7 @@ GATE = 3.0  # σ
 LAUNCH_TIME = 60.0  # s; a vehicle is often launched beside steel, so its first opinions count for less
 CONVICTION = 3  # The odds on two norths are those of their support, to this power.
 HYSTERESIS = 1.3  # times the support of the present north, before another is tried
+RESTLESS = 6.0  # such an error's σ, over its usual change from one scan to the next
 STRAIGHTNESS = 0.15  # a drift leaves residuals about its line of less than this share of its size
 NOTABLE_SHARE = 0.05  # of the readings
 MAX_OPINIONS = 400
@@ -48,7 +49,12 @@ class CompassModel:
         self._support_to_beat = 0.0
         self._is_drifting = False
         self._refused_share = 0.0
+        self._restlessness = 0.0  # the σ of an error that does not hold still, as in a steel tank
         self.north_error = 0.0  # by how much the map may be turned, beyond what the graph knows
+
+    @property
+    def is_steady(self) -> bool:
+        return self.north_error < self._sigma
 
     def start(self, node: int, time: float) -> None:
         """A new chain of motion begins with this node."""
@@ -67,7 +73,8 @@ class CompassModel:
         rate = (turned[-1] - turned[0]) / max(scan.duration, 1.0)
         heading = offsets.mean() + np.interp(scan.time, track.times, track.measured_turn)
         return Reading(
-            se2.wrap(float(heading)), float(self._sigma**2 + offsets.var() + (LAG_SIGMA * rate) ** 2)
+            se2.wrap(float(heading)),
+            float(self._sigma**2 + self._restlessness**2 + offsets.var() + (LAG_SIGMA * rate) ** 2),
         )
 
     def add(self, step: Step, node: int, reading: Reading, tracked: bool, blind: bool) -> None:
@@ -111,8 +118,12 @@ class CompassModel:
         misses = se2.wrap(
             opinions + shared[v.COMPASS_OFFSET] - shared[v.COMPASS_DRIFT] * times - first_heading
         )
+        if len(misses) >= MIN_OPINIONS:
+            usual_step = float(np.median(np.abs(se2.wrap(np.diff(misses)))))
+            self._restlessness = RESTLESS * max(usual_step - self._sigma, 0.0)
+        width = np.hypot(2 * self._sigma, self._restlessness)
         weights = durations * np.minimum(0.25 + times / (2 * LAUNCH_TIME), 1)
-        support = np.exp(-0.5 * (se2.wrap(_ANGLES[:, None] - misses) / (2 * self._sigma)) ** 2) @ weights
+        support = np.exp(-0.5 * (se2.wrap(_ANGLES[:, None] - misses) / width) ** 2) @ weights
         odds, is_rival = (support / support.max()) ** CONVICTION, np.abs(_ANGLES) > GATE * self._sigma
         self.north_error = float(np.sqrt((odds * is_rival) @ _ANGLES**2 / odds.sum()))
         self._refused_share = float(durations @ (np.abs(misses) > 2 * GATE * self._sigma) / durations.sum())

@@ -24,7 +24,7 @@ class Keyframes:
     def __init__(self, smoother: Smoother, config: Config) -> None:
         self._config = config
         self._smoother = smoother
-        self._scans: dict[int, tuple[Surfels, float]] = {}  # all echoes, and the vehicle's height
+        self._scans: dict[int, tuple[Surfels, Array, float]] = {}  # all echoes, their order, and the height
         self._view_directions = np.zeros(64, complex)  # by node: the mean of its rays, of unit length each
         self.walls: dict[int, Surfels] = {}  # the usable part, of those that have enough
         self.reach = DEFAULT_REACH  # how far the sonar sees here
@@ -32,9 +32,10 @@ class Keyframes:
     def add(self, node: int, scan: Surfels, height: float) -> None:
         # With the usable surfels first, they need no copy. The derivatives are half of a scan's size.
         is_usable = scan.is_usable()
-        scan = scan[np.argsort(~is_usable, kind="stable")]
+        order = np.argsort(~is_usable, kind="stable")
+        scan = scan[order]
         scan.calibration_jacobians = scan.calibration_jacobians.astype(np.complex64)
-        self._scans[node], usable = (scan, height), scan[: int(is_usable.sum())]
+        self._scans[node], usable = (scan, order.argsort(), height), scan[: int(is_usable.sum())]
         if node >= len(self._view_directions):
             self._view_directions = np.append(self._view_directions, np.zeros(node))
         if len(usable) >= MIN_SURFELS:
@@ -54,10 +55,10 @@ class Keyframes:
         return list(self._scans)
 
     def view(self, node: int) -> View:
-        (scan, height), values = self._scans[node], self._smoother.nodes[node]
+        (scan, order, height), values = self._scans[node], self._smoother.nodes[node]
         points = as_vectors(scan.deskewed(values[v.BIAS], self._smoother.shared))
         origins = scan.origins + as_vectors(scan.travel * complex(*values[v.BIAS][:2]))
-        return View(values[v.POSE].copy(), points, origins, height)
+        return View(values[v.POSE].copy(), points[order], origins[order], height)
 
     def separations(self, node: int, pose: Array, others: list[int] | Array) -> Array:
         """(n, 4) how each of the others differs from `node` at `pose`: in place, and in where it looked."""

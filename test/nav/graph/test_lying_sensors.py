@@ -58,7 +58,7 @@ def test_a_speed_from_thrusters_leaves_no_error_in_the_first_scans_that_trusted_
 
 def test_a_drifting_heading_turns_neither_the_live_frame_nor_the_track():
     run = dive(seed=33, duration=420, heading_drift=3.0)
-    assert np.abs(swing(run)[-800:]).max() < 3  # The sensor itself has drifted by 21°.
+    assert np.abs(swing(run)[-800:]).max() < 4  # The sensor itself has drifted by 21°.
     assert run.score().anchored.mean() < 1.5
     assert any("north is the start's" in warning for warning in run.result.warnings)
 

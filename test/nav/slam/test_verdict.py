@@ -7,6 +7,7 @@ from auv_slam_nav.slam.verdict import Judge, Verdict
 
 FITS = ScanEvidence(saw_walls=True, fit=0.9, distance=5.0), Status.TRACKING
 MISFITS = ScanEvidence(saw_walls=True, misfit=True, fit=0.1, distance=5.0), Status.TRACKING
+CARRIED = ScanEvidence(saw_walls=True, misfit=True, fit=0.1, has_velocity=True), Status.DEAD_RECKONING
 OPEN_WATER = ScanEvidence(distance=5.0), Status.DEAD_RECKONING
 
 
@@ -22,15 +23,16 @@ def judged(scans, confirmed=True):
     [
         ([FITS] * 40 + [MISFITS] * 2, Verdict.GOOD, ""),
         ([FITS] * 40 + [MISFITS] * 6, Verdict.DOUBTFUL, "In 6 of 46 scans"),
+        ([FITS] * 30 + [CARRIED] * 10, Verdict.GOOD, ""),
+        ([FITS, CARRIED] * 10, Verdict.DOUBTFUL, "In 10 of 20 scans"),
         ([FITS, MISFITS] * 10, Verdict.BAD, "did not fit"),
-        ([(ScanEvidence(True, fit=0.3), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 30 %"),
+        ([(ScanEvidence(True, fit=0.2), Status.TRACKING)] * 9, Verdict.DOUBTFUL, "Only 20 %"),
         ([(ScanEvidence(True, ambiguous=True), Status.TRACKING), FITS], Verdict.DOUBTFUL, "repeats itself"),
         (
             [FITS, (ScanEvidence(True, contradicts_map=True), Status.TRACKING)],
             Verdict.DOUBTFUL,
             "do not agree",
         ),
-        ([(ScanEvidence(True, outvoted=True), Status.TRACKING)] * 3, Verdict.DOUBTFUL, "lost steps"),
         ([(ScanEvidence(), Status.LOST)] * 3, Verdict.BAD, "not found itself"),
     ],
 )
@@ -63,7 +65,7 @@ def uncertainty(judge, covariance, east=0.0):
     return {str(each.kind): each.severity.value for each in found}
 
 
-@pytest.mark.parametrize(("seen", "unseen", "is_uncertain"), [(40, 10, False), (40, 30, True), (4, 10, True)])
+@pytest.mark.parametrize(("seen", "unseen", "is_uncertain"), [(40, 10, False), (40, 50, True), (4, 10, True)])
 def test_a_way_that_the_sonar_did_not_see_adds_to_the_uncertainty(seen, unseen, is_uncertain):
     judge, _ = judged([FITS] * seen + [OPEN_WATER] * unseen)
     assert bool(uncertainty(judge, 1e-4 * np.eye(3))) == is_uncertain

@@ -27,11 +27,14 @@ def test_both_give_the_same_track_map_and_findings(dive, tmp_path):
         dives.assert_same_map(load_map(tmp_path / "live.auvmap"), result.map)
 
 
-def test_a_map_saved_in_mid_dive_follows_the_clock(tmp_path):
-    _, tracker, _ = dives.offline(dives.steel_at_launch_and_a_clock_step)
+def test_a_map_saved_in_mid_dive_has_the_best_north_while_the_live_frame_holds_still(tmp_path):
+    _, tracker, poses = dives.offline(dives.steel_at_launch_and_a_clock_step)
     tracker.save_map(tmp_path / "live.auvmap")
     saved = load_map(tmp_path / "live.auvmap")
     assert saved.last_fix[0] > START + dives.STEP
+    assert np.degrees(saved.views[0].pose[2] - dives.ROUTE(np.array([5.0]))[0, 5]) == pytest.approx(0, abs=3)
+    assert np.hypot(*np.diff([each.position[:2] for each in poses], axis=0).T).max() < 0.7
+    assert poses[-1].trust == {"shape": "good", "north": "doubtful", "depth": "good", "earth": "unknown"}
 
 
 def test_no_pose_is_good_once_nothing_has_measured_the_way():
