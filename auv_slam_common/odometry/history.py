@@ -149,7 +149,7 @@ class OdometryHistory:
     def _advanced(self, previous: Odometry, odometry: Odometry, pose: list[float], restarted: bool) -> Sample:
         last = self._latest
         last_roll, _, last_yaw, turned, last_variance, drift, yaw_drift = last[4:11]
-        raw_rate = odometry.raw and odometry.raw.turn_rate
+        raw_rate = odometry.raw.turn_rate if odometry.raw else None
         interval, yaw_variance = odometry.time - previous.time, self._yaw_variance(odometry)
         is_gap = restarted or interval > GAP
         drift_rate = self._drift_rate(previous if is_gap else odometry)  # before the source's start moves

@@ -25,7 +25,7 @@ class NavEkf(CoreNode):
         # By this topic the other nodes know the odometry for ours, so they must discover it first.
         self._settled_odometry = self.advertise(settled_topic(self))
         self._odometry = self.advertise(topics.ODOMETRY)
-        self._headings = self.advertise(heading_topic(self))
+        self._raw_headings = self.advertise(heading_topic(self))
         self._tf = MovingFrame(self)
         self.begin()
 
@@ -98,7 +98,7 @@ class NavEkf(CoreNode):
         for state in states:
             if state.raw:  # It goes first, so that it is there when the state arrives.
                 sample = raw_heading.as_sample(state.time + self.timeline.offset, state.raw)
-                self._headings.publish(cdr.SENSOR_WRITERS[ImuSample](self._plain_encoder.encode(sample)))
+                self._raw_headings.publish(cdr.SENSOR_WRITERS[ImuSample](self._plain_encoder.encode(sample)))
             (self._settled_odometry if self._predicts else self._odometry).publish(self._encoded(state))
 
     def _encoded(self, state: Odometry) -> bytes:

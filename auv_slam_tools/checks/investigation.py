@@ -71,7 +71,7 @@ def investigate(
         if not mended_result:
             diagnosis = _without_inferences(diagnosis, config)
     if not mended_result and diagnosis.sonar_offset is None and _only_slam_can_tell(diagnosis, trials):
-        mended_result = _try_usual_mistakes(diagnosis, trials)
+        mended_result = _try_usual_mistakes(diagnosis, trials, has_dvl=len(evidence.velocities) > 0)
     result = result or trials.as_configured
     return Investigation(evidence, diagnosis, result, mended_result, trials.refusal)
 
@@ -158,23 +158,28 @@ def _only_slam_can_tell(diagnosis: Diagnosis, trials: _Trials) -> bool:
     return is_mendable and before is not None and (bool(misfits(before)) or not turns_with_the_gyro(before))
 
 
-def _try_usual_mistakes(diagnosis: Diagnosis, trials: _Trials) -> Result | None:
-    """Without a DVL every zero of the head fits alike. The vehicle is then taken to move bow first."""
-    fitting = [
-        (_sideslip(result), findings)
-        for findings in sonar_mistakes(diagnosis.config)
-        if (result := trials.screen(mended(diagnosis.config, findings)))
-    ]
-    if not fitting:
-        return None
-    _, findings = min(fitting, key=lambda pair: pair[0])
-    if result := trials.confirm(mended(diagnosis.config, findings)):
+def _try_usual_mistakes(diagnosis: Diagnosis, trials: _Trials, has_dvl: bool) -> Result | None:
+    config, mistakes = diagnosis.config, sonar_mistakes(diagnosis.config)
+    if has_dvl:
+        findings = next((each for each in mistakes if trials.screen(mended(config, each))), None)
+    else:
+        findings = _mirror_that_fits(config, mistakes, trials)
+    if findings and (result := trials.confirm(mended(config, findings))):
         diagnosis.add(replace(finding, inferred=True) for finding in findings)
-    return result
+        return result
+    return None
 
 
-def _sideslip(result: Result) -> float:
-    """The angle between the bow and the mean direction of travel."""
+def _mirror_that_fits(config: Config, mistakes: list[list[Finding]], trials: _Trials) -> list[Finding] | None:
+    """Without a DVL every zero of the head fits alike. The vehicle is then taken to move bow first."""
+    mirrors = [each for each in mistakes if each[0].kind is Setup.SONAR_MIRRORED]
+    if not (mirrors and (result := trials.screen(mended(config, mirrors[0])))):
+        return None
     poses = result.trajectory.poses
-    steps = np.diff(poses[:, 0] + 1j * poses[:, 1])
-    return float(abs(np.angle(np.sum(steps * np.exp(-1j * poses[1:, 5])))))
+    travel = np.sum(np.diff(poses[:, 0] + 1j * poses[:, 1]) * np.exp(-1j * poses[1:, 5]))
+
+    def headway(findings: list[Finding]) -> float:
+        turn = np.radians(mended(config, findings).sonar.angle_offset - config.sonar.angle_offset)
+        return float((travel * np.exp(1j * turn * np.sign(config.sonar.rotation[2, 2]))).real)
+
+    return max(mirrors, key=headway)

@@ -12,7 +12,12 @@ from auv_slam_nav.slam.verdict import Judgement, Verdict
 from auv_slam_tools.output.dive_time import in_dive_time
 
 # A lack of walls makes a run less sure, but it is nobody's mistake.
-OF_THE_SITE = {Estimation.NOTHING_TO_MATCH, Estimation.POSITION_UNCERTAIN, Estimation.NORTH_UNCERTAIN}
+OF_THE_SITE = {
+    Estimation.NOTHING_TO_MATCH,
+    Estimation.POSITION_UNCERTAIN,
+    Estimation.NORTH_UNCERTAIN,
+    Estimation.SITE_REPEATS,
+}
 
 _LEG = 30.0  # s over which the estimate's motion is compared with dead reckoning's
 _USUAL_SHIFT, _USUAL_TURN = 0.25, 4.0  # share of the distance, and degrees in a leg

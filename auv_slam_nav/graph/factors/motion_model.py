@@ -132,7 +132,7 @@ class MotionModel:
         turn_variance = (
             first.turn_variance + sigmas.item(v.GYRO_BIAS) ** 2 + (turn_rate * sigmas.item(v.GYRO_SCALE)) ** 2
         )
-        turn_variance += (increment.yaw_drift + covariance.item(2, 2)) / interval**2
+        turn_variance += (blind_turn + increment.yaw_drift + covariance.item(2, 2)) / interval**2
         forward, sideways = seen_variances.tolist()
         expected = np.array([forward + speed_variance, sideways + speed_variance, turn_variance])
         self.noise.add_error(errors, expected, interval)

@@ -28,7 +28,7 @@ class SweepTracker:
         self._sonar, self._motion, self._local_map = sonar, motion, local_map
         self.node, self.window = node, motion.last
         self.covariance: Array = np.zeros((3, 3))  # of the pose, relative to the graph's newest node
-        self._given_covariance = covariance[GIVEN]  # of the bias and the calibration
+        self._given_covariance: Array = covariance[GIVEN]  # of the bias and the calibration
 
     @property
     def bias_covariance(self) -> Array:

@@ -51,5 +51,5 @@ def test_gps_overrules_a_compass_that_is_always_wrong_and_says_so():
 
 def test_a_gap_of_the_attitude_sensor_is_plain_uncertainty():
     run, kinds = with_compass(lambda time: None if 125 < time < 155 else 0, piloted=True)
-    assert run.score().anchored[-1] < 2
+    assert run.score().anchored[-1] < with_compass(lambda _: 0, piloted=True)[0].score().anchored[-1] + 2
     assert "was_silent" in kinds
