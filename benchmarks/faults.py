@@ -138,7 +138,8 @@ def run_task(task: Task, arguments: argparse.Namespace) -> Outcome:
         return Outcome(task, f"{title} refused: {refusal} ({planted.details})")
     fitted, anchored, depth, coverage = _final_errors(result, planted, dive, truth)
     is_wrong = not (fitted <= WORST_FITTED_MEAN and depth <= WORST_DEPTH and coverage >= LEAST_COVERAGE)
-    is_wrong |= not planted.north_unknown and anchored > WORST_FITTED_MEAN + WORST_NORTH * _radius(truth)
+    if not planted.north_unknown and anchored > WORST_FITTED_MEAN + WORST_NORTH * _radius(truth):
+        is_wrong = True
     verdict, overconfident = result.judgement.verdict.value, _overconfident(result, planted, dive, truth)
     silently_wrong = is_wrong and verdict == "good"
     text = (

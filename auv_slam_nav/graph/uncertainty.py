@@ -5,7 +5,7 @@ import numpy as np
 from auv_slam_common.arrays import Array, outer
 from auv_slam_nav.graph import variables as v
 from auv_slam_nav.graph.solver.smoother import Smoother
-from auv_slam_nav.slam.estimator import north_covariance
+from auv_slam_nav.slam.estimator import arc_covariance, north_covariance
 
 SOUND_SPEED_SIGMA = 0.007  # the error of scale that the DVL and the sonar have in common
 SCALE_SHARE_SIGMA = 1 / 3  # of what they disagree by: either of the two may be the one at fault
@@ -23,7 +23,5 @@ def with_unobservable_errors(
 
 
 def with_wrong_north(poses: Array, covariances: Array, error: float, start: Array = ORIGIN) -> Array:
-    # A large turn moves a point along an arc, and so also toward the start.
-    inward_variance = np.minimum(error**2 + covariances[..., 2:, 2:], 1) ** 2
-    widened: Array = covariances + inward_variance * outer((poses - start) * (1, 1, 0))
-    return widened + north_covariance(poses, start, error) if error else widened
+    turned = covariances + north_covariance(poses, start, error) if error else covariances
+    return turned + arc_covariance(poses, start, turned)

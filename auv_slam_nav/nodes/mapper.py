@@ -51,7 +51,8 @@ class Mapper:
         self._next_save = self._drawn_at = -math.inf
         self._drawing_cost = 0.0
         self._stale = set(DISPLAY_TOPICS) if has_map else set()
-        self._map_T_track: Array | None = None  # of the first fix: dead reckoning is drawn from there
+        # In a saved map, dead reckoning is drawn from the first fix.
+        self._map_T_track: Array | None = None if has_map else np.zeros(3)
         self._dead_reckoning: deque[tuple[float, ...]] = deque(maxlen=_MAX_TRACK)
 
     @property

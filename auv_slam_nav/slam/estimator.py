@@ -171,3 +171,9 @@ def north_covariance(poses: Array, start: Array, sigma: float) -> Array:
     turn = np.ones_like(poses)
     turn[..., :2] = se2.perpendicular(poses[..., :2] - start[..., :2])
     return outer(sigma * turn)
+
+
+def arc_covariance(poses: Array, start: Array, covariances: Array) -> Array:
+    """(..., 3, 3) A large error of heading moves a point along an arc, and so also toward the start."""
+    inward_variance: Array = np.minimum(covariances[..., 2:, 2:], 1) ** 2
+    return inward_variance * outer((poses - start) * (1, 1, 0))

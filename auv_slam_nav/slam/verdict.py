@@ -14,7 +14,7 @@ import numpy as np
 from auv_slam_common.arrays import Array
 from auv_slam_common.findings import Estimation, Finding, Severity
 from auv_slam_common.findings.finding import Span
-from auv_slam_nav.slam.estimator import PoseEstimate, Status, north_covariance
+from auv_slam_nav.slam.estimator import PoseEstimate, Status, arc_covariance, north_covariance
 from auv_slam_nav.slam.judgement import Judgement, Verdict
 from auv_slam_nav.slam.scan_evidence import ScanEvidence
 
@@ -152,8 +152,9 @@ class Judge:
         unseen = self._unseen_way if in_hindsight else self._unseen_since_loop
         doubt = np.exp((self._unseen_way - self._way) / CHECKING_WAY)
         unchecked = unseen * (CHECKED_DRIFT + doubt * (UNCHECKED_DRIFT - CHECKED_DRIFT))
-        sigmas = np.hypot(_sigmas_given_north(covariances), unchecked)
         start = poses[0] if self._start is None else self._start
+        of_shape = _sigmas_given_north(covariances - arc_covariance(poses, start, covariances))
+        sigmas = np.hypot(of_shape, unchecked)
         excess = sigmas / (UNCERTAIN + UNCERTAIN_SHARE * np.hypot(*(poses[:, :2] - start[:2]).T))
         durations = np.diff(times, prepend=times[0]) + 1e-3
         if span := _span_of(excess > 1, times, durations):

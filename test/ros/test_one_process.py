@@ -93,12 +93,18 @@ def test_a_vehicle_without_a_dvl_or_beams_is_healthy(run):
     assert run.ros.health("nav_ekf")["message"] == "running without a DVL"
 
 
-def test_a_concern_of_another_node_lowers_the_verdict_until_it_is_withdrawn(run):
+def test_a_missing_depth_does_not_hide_what_is_known_of_the_map(run):
+    run.vehicle.run_until(lambda: run.ros.health("pose_slam")["trust in shape"] == "good", "a good shape")
+    health = run.ros.health("pose_slam")
+    assert health["verdict"] == "doubtful" and health["trust in depth"] != "good"
+
+
+def test_a_concern_of_another_node_lowers_the_trust_until_it_is_withdrawn(run):
     concerns = run.ros.advertise(CONCERNS, wire.LATCHED)
     for text, verdict in ("other\nThe compass is frozen.", "doubtful"), ("other", "good"):
         concerns.publish(String(data=text))
         run.vehicle.run_until(
-            lambda verdict=verdict: run.ros.health("pose_slam")["verdict"] == verdict, verdict
+            lambda verdict=verdict: run.ros.health("pose_slam")["trust in shape"] == verdict, verdict
         )
         assert ("frozen" in run.ros.health("pose_slam")["message"]) == (verdict == "doubtful")
 

@@ -41,7 +41,10 @@ def test_a_killed_node_rejoins_without_harming_the_estimate(ros, tmp_path, missi
     feeder.wait_for(*SLAM_NODES)
     start = 0
     for name, end in ("pose_slam", 50), ("nav_ekf", 100), ("scan_builder", 140):
-        feeder.send(between(readings, start, end))
+        feeder.send(between(readings, start, end - 5))
+        # No pose comes while it is lost, and on a slow computer the scans lag behind the readings.
+        ros.wait_for(lambda: count(ros, "pose_slam", "scans tracking"), "a matched scan")
+        feeder.send(between(readings, end - 5, end))
         catch_up(ros, poses, readings[0].time + end - 1, f"the dive before {name} is killed")
         ros.wait_for((tmp_path / "map" / "map.auvmap").exists, "the periodic save")
         nodes[name].stop(signal.SIGKILL)

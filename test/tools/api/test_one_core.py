@@ -33,7 +33,8 @@ def test_a_map_saved_in_mid_dive_has_the_best_north_while_the_live_frame_holds_s
     saved = load_map(tmp_path / "live.auvmap")
     assert saved.last_fix[0] > START + dives.STEP
     assert np.degrees(saved.views[0].pose[2] - dives.ROUTE(np.array([5.0]))[0, 5]) == pytest.approx(0, abs=3)
-    assert np.hypot(*np.diff([each.position[:2] for each in poses], axis=0).T).max() < 0.7
+    jumps = np.hypot(*np.diff([each.position[:2] for each in poses], axis=0).T)
+    assert jumps.max() < 1.2, "a swing by the whole 30° would move the vehicle by 3.5 m"
     assert poses[-1].trust == {"shape": "good", "north": "doubtful", "depth": "good", "earth": "unknown"}
 
 
