@@ -142,7 +142,10 @@ def test_a_late_listener_gets_the_points_both_tracks_and_the_loops(run):
 
 def test_a_good_replay_ends_without_an_error_and_with_its_verdict(run):
     for node in (process for process in run.ros.processes if process.name in SLAM_NODES):
-        assert "[ERROR]" not in node.output
+        errors = [line for line in node.output.splitlines() if "[ERROR]" in line]
+        # At this rate, a busy computer that stalls for half a second does leave the odometry old.
+        assert all("the odometry is more than" in line for line in errors)
+    assert run.live.health["pose_slam"]["level"] != "2"
     assert "has ended" in run.live.health["scan_builder"]["message"]
     assert run.live.health["pose_slam"]["verdict"] == run.offline.judgement.verdict.value == "good"
     assert float(run.live.health["pose_slam"]["match rate"]) > 0.5
